@@ -1,0 +1,1 @@
+"""Drives a method over a source: passes, workers and checkpoints."""

@@ -1,0 +1,1 @@
+"""Bytes to labelled records, one reader per family of formats."""

@@ -1,0 +1,1 @@
+"""Edge batches, hashing and four-cycle counting: arrays in, numbers out."""

@@ -1,0 +1,60 @@
+"""How kernels are compiled: cached on disk, with the GIL released."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+def kernel(function: F) -> F:
+    """Compile a function over arrays.
+
+    numba caches beside the source or, if that is read-only, in the user's cache folder or
+    NUMBA_CACHE_DIR. With none of them writable, each process compiles for itself.
+    """
+    try:
+        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    except RuntimeError:
+        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+
+
+def inline(function: F) -> F:
+    """Compile a helper into the kernels that call it, which spares them a call per element."""
+    return cast(F, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    index = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.gep(array.data, [index])
+
+
+def _load_word(_typing: Any, data: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args)
+        return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
+
+    return types.uint64(data, index), emit
+
+
+def _prefetch(_typing: Any, data: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        int32 = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, int32(0), int32(3), int32(1)])
+
+    return types.void(data, index), emit
+
+
+load_word: Callable[[Any, Any], Any] = intrinsic(_load_word)
+"""In a kernel: the eight bytes from `data[index]` on, as a little-endian uint64. Unchecked."""
+
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
+"""In a kernel: start loading `data[index]` of a contiguous array into the cache."""

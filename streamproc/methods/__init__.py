@@ -1,0 +1,1 @@
+"""The estimators. They are pure: no I/O and no clock."""

@@ -1,0 +1,129 @@
+"""What a method and its collectors promise to the engine.
+
+Repeats, compaction, any edge order, parallel workers and checkpoints all follow from this.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from streamproc.graph.arrays import Array
+from streamproc.graph.batch import EdgeBatch
+
+CONFIDENCE = 0.95
+
+Arrays = dict[str, Array]
+"""State as named arrays of plain numbers, never of objects."""
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class Space:
+    """The most that was held at once."""
+
+    edges: int = 0
+    """Stored edges and table entries: what the budget limits."""
+    bytes: int = 0
+    samples: Mapping[str, int] = field(default_factory=dict)
+    """Edges by sample. One stored edge may serve several samples."""
+
+
+class Collector(ABC):
+    """Keeps a sample of one pass.
+
+    It decides by seeded hash, so a repeated edge changes nothing, and the last record of an
+    edge wins, so a deletion removes it. A fresh one is sent to each worker, so it must pickle.
+    """
+
+    @abstractmethod
+    def add(self, batch: EdgeBatch) -> None: ...
+
+    @abstractmethod
+    def to_arrays(self) -> Arrays:
+        """What has been collected. Merging this into a fresh collector restores it."""
+
+    @abstractmethod
+    def merge(self, arrays: Arrays) -> None:
+        """Take in another collector of the same pass.
+
+        The two may have seen the same edges, but an edge that is ever deleted must have had
+        all its records in one of them, as it has when they read different partitions.
+        """
+
+    @abstractmethod
+    def space(self) -> Space:
+        """The peak so far, counting what the method keeps from earlier passes. Cheap to call."""
+
+    @property
+    def satisfied(self) -> bool:
+        """True when the rest of the pass can change nothing, so it need not be read."""
+        return False
+
+
+class Method(ABC, Generic[Answer]):
+    """A short sequence of passes. Between passes, all that it has learnt is in `to_arrays`."""
+
+    needs_snapshot = False
+    """Whether the answer is void unless every pass sees the same graph."""
+
+    @abstractmethod
+    def collector(self) -> Collector | None:
+        """A fresh collector for the coming pass, or None when the answer is ready."""
+
+    @abstractmethod
+    def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        """Learn from a whole pass. `moved` says that passes so far saw different graphs."""
+
+    @abstractmethod
+    def answer(self) -> Answer: ...
+
+    @abstractmethod
+    def to_arrays(self) -> Arrays: ...
+
+    @abstractmethod
+    def restore(self, arrays: Arrays) -> None:
+        """Bring a method made with the same arguments to where `to_arrays` was called."""
+
+    def announcement(self) -> str | None:
+        """Something the user should hear before the coming pass."""
+        return None
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A count with its 95% interval. `high` is None when the sample cannot bound it."""
+
+    value: float
+    low: float
+    high: float | None
+    exact: bool
+    """The whole graph was held; `value`, `low`, `high` and `edges` are then exact ints."""
+    edges: float
+    top: tuple[tuple[int, float], ...] = ()
+    """The ids of the nodes on the most four-cycles with their counts, largest first."""
+    split_edges: int = 0
+    """Sampled edges whose records came from more than one partition."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The answer of detection."""
+
+    witness: tuple[str, ...] | None
+    """The four labels of a real cycle, in order, or None when no cycle was found."""
+    split_edges: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+def nest(prefix: str, arrays: Arrays) -> Arrays:
+    """Put one part's arrays under a prefix, to store them beside other parts'."""
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def unnest(prefix: str, arrays: Arrays) -> Arrays:
+    """The arrays that `nest` put under this prefix."""
+    start = f"{prefix}."
+    return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}

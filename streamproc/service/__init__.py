@@ -1,0 +1,1 @@
+"""Settings, the serve and ingest loops, metrics and health."""

@@ -1,0 +1,1 @@
+"""Streams that can be replayed: arrays, files and a topic."""

@@ -1,0 +1,60 @@
+"""What a source promises to the engine: the same stream again, from any position."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Sequence
+from typing import Any, NamedTuple
+
+from streamproc.errors import SourceChangedError
+from streamproc.graph.batch import EdgeBatch
+
+Plan = dict[str, Any]
+"""Which records a run reads, as JSON values. It holds no secrets."""
+
+
+class Span(NamedTuple):
+    """A stretch of one file or partition that is still to be read."""
+
+    part: int
+    start: int
+    end: int | None
+    """None means to the end, for a file whose unpacked length is unknown."""
+    left: int
+    """The work left, for progress and for balancing workers: bytes on disk, rows or offsets."""
+
+
+class Chunk(NamedTuple):
+    batch: EdgeBatch
+    rest: list[Span]
+    """What is left after this batch. Reading it gives exactly the remaining records."""
+
+
+class Source(ABC):
+    """A replayable stream. Workers get a copy to `read` from, so it must pickle."""
+
+    @abstractmethod
+    def plan(self) -> Plan:
+        """What identifies the records, for a checkpoint."""
+
+    def resume(self, plan: Plan) -> None:
+        """Take up the plan of an interrupted run, or raise SourceChangedError saying why not."""
+        if plan != self.plan():
+            raise SourceChangedError("the input is not the one that it was taken from")
+
+    @abstractmethod
+    def begin_pass(self, workers: int) -> list[Span]:
+        """The whole stream, cut so that this many workers can share it where that is possible."""
+
+    @abstractmethod
+    def read(self, spans: Sequence[Span]) -> Generator[Chunk, None, None]:
+        """Batches of bounded size. The last chunk has nothing left."""
+
+    def end_pass(self) -> None:  # noqa: B027
+        """Raise SourceChangedError if the pass cannot be trusted."""
+
+    @property
+    def moved(self) -> bool:
+        """Whether the passes so far may have seen different graphs."""
+        return False
+
+    def close(self) -> None:  # noqa: B027
+        """Release what the source holds, such as a spool file."""

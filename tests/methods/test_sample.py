@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from streamproc.graph.hashing import edge_coins, node_id, salt
+from streamproc.methods.names import Names
+from streamproc.methods.sample import EdgeSample
+from tests.support import batch_of, random_graph
+
+
+def coins(batch, seed=0):
+    return edge_coins(batch.u, batch.v, salt(seed))
+
+
+def sample_of(capacity, *batches, seed=0):
+    sample = EdgeSample(capacity)
+    for batch in batches:
+        sample.add(batch, coins(batch, seed))
+    return sample
+
+
+def held(sample):
+    return set(zip(*sample.edges(), strict=True))
+
+
+def below(threshold, batch):
+    wanted = batch.take(coins(batch).astype(np.float32) < threshold)
+    return set(zip(wanted.u, wanted.v, strict=True))
+
+
+@pytest.mark.parametrize("capacity", [5, 700, 5000])
+def test_it_holds_the_edges_below_the_highest_threshold_that_fits(capacity):
+    batch = batch_of(random_graph(300, 30_000, seed=1))
+    sample = sample_of(capacity, batch, batch)
+    assert held(sample) == below(sample.threshold, batch)
+    assert len(held(sample)) == len(sample) <= sample.peak == capacity
+    assert len(below(sample.threshold * (1 + 1 / 128), batch)) > capacity
+
+
+def test_a_graph_of_exactly_the_capacity_is_complete():
+    batch = batch_of(random_graph(300, 5000, seed=1))
+    assert sample_of(5000, batch).complete
+    assert not sample_of(4999, batch).complete
+
+
+@pytest.mark.parametrize("capacity", [None, 900])
+def test_the_last_record_of_an_edge_wins(capacity):
+    rng = np.random.default_rng(2)
+    records = random_graph(200, 8000, seed=2)[rng.integers(8000, size=60_000)]
+    present = rng.random(len(records)) < 0.5
+    last = dict(zip(map(tuple, records.tolist()), present, strict=True))
+    sample = sample_of(capacity, batch_of(records, present=present))
+    assert held(sample) == below(sample.threshold, batch_of([e for e in last if last[e]]))
+    assert len(sample) == len(held(sample)) > 500
+
+
+def test_merged_halves_equal_the_whole():
+    batch = batch_of(random_graph(300, 30_000, seed=3))
+    whole, merged = sample_of(2000, batch), EdgeSample(2000)
+    for rows in (slice(0, 18_000), slice(12_000, None)):
+        merged.merge(sample_of(2000, batch.take(rows)).to_arrays())
+    assert merged.threshold == whole.threshold
+    assert np.array_equal(merged.edges(), whole.edges())
+
+
+def test_the_edge_count_is_unbiased_after_deletions():
+    pairs = random_graph(100, 3000, seed=4)
+    batches = batch_of(pairs), batch_of(pairs[:2000], present=np.zeros(2000, bool))
+    samples = [sample_of(150, *batches, seed=seed) for seed in range(400)]
+    assert np.mean([len(s) / s.threshold for s in samples]) == pytest.approx(1000, rel=0.02)
+
+
+@pytest.mark.parametrize("present", [(True, True), (True, False), (False, True)])
+def test_an_edge_in_two_partitions_counts_once_and_is_reported(present):
+    batch = batch_of([(1, 2), (2, 1)], present=np.array(present), partition=np.int16([0, 1]))
+    merged = sample_of(10, batch.take(slice(0, 1)))
+    merged.merge(sample_of(10, batch.take(slice(1, 2))).to_arrays())
+    for sample in (sample_of(10, batch), merged):
+        assert (len(sample), sample.split_edges) == (1, 1)
+
+
+def test_expiry_goes_by_the_last_record():
+    times = np.array([1000, 1999, 2000, 5000])
+    sample = sample_of(10, batch_of([(1, 2), (3, 4), (5, 6), (1, 2)], time=times))
+    sample.expire(before=2)
+    assert held(sample) == below(np.inf, batch_of([(1, 2), (5, 6)]))
+
+
+def test_names_are_found_across_merged_collectors():
+    wanted = np.array([node_id("2"), node_id("30")], np.uint64)
+    first, second = Names(wanted), Names(wanted)
+    first.add(batch_of([(1, 2)]))
+    second.add(batch_of([(30, 4)]))
+    assert not first.satisfied
+    first.merge(second.to_arrays())
+    assert first.satisfied
+    assert [first.label(int(node)) for node in wanted] == ["2", "30"]
