@@ -1,0 +1,1 @@
+"""The default estimator: learn the degrees first, then sample at rates that fit them."""
