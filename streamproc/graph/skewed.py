@@ -1,0 +1,76 @@
+"""Skewed graphs of any size with a known four-cycle count, generated in bounded memory."""
+
+from collections.abc import Iterator
+from math import gcd, isqrt
+
+import numpy as np
+
+from streamproc.errors import UsageError
+from streamproc.graph.adjacency import Graph
+from streamproc.graph.arrays import Ints
+from streamproc.graph.cycles import count_cycles
+
+_MAX_EDGES = 2**31
+_GOLDEN_SECTION = 0.6180339887
+
+
+def skewed_edges(edges: int, nodes: int, seed: int, skew: float = 2.5) -> Ints:
+    """Distinct random edges in random order, as an (m, 2) array. Low numbers are the hubs.
+
+    Degrees follow a power law with exponent 1 + skew / (skew - 1). A skew of 1 is uniform.
+    """
+    if 4 * edges > nodes * (nodes - 1):
+        raise UsageError(f"{nodes:,} nodes are too few for {edges:,} random edges")
+    rng = np.random.default_rng(seed)
+    codes = np.empty(0, np.int64)
+    while len(codes) < edges:
+        a, b = (nodes * rng.random((2, edges + edges // 8)) ** skew).astype(np.int64)
+        codes = np.sort(np.append(codes, (np.minimum(a, b) * nodes + np.maximum(a, b))[a != b]))
+        codes = codes[np.diff(codes, prepend=-1) > 0]
+    return np.column_stack(np.divmod(rng.permutation(codes)[:edges], nodes))
+
+
+class SkewedGraph:
+    """Exactly `edges` distinct edges in scattered order. A seed always gives the same stream.
+
+    The graph is the tensor product of two small skewed graphs, so only they are held and its
+    count follows from theirs. A few lone edges bring it to the size asked for.
+    """
+
+    def __init__(self, edges: int, seed: int = 0) -> None:
+        if not 2 <= edges <= _MAX_EDGES:
+            raise UsageError(f"a generated graph has 2 to {_MAX_EDGES:,} edges, not {edges:,}")
+        size = isqrt(edges // 2)
+        self.edges = edges
+        self._side = size // 2 + 8
+        self._left = skewed_edges(size, self._side, 2 * seed)
+        self._right = skewed_edges(size, self._side, 2 * seed + 1)
+        (walks, squares), (more_walks, more_squares) = map(_moments, (self._left, self._right))
+        self.four_cycles = (walks * more_walks - 2 * squares * more_squares + 4 * size**2) // 8
+
+    def batches(self, size: int = 1 << 17) -> Iterator[Ints]:
+        """The edges as (k, 2) arrays of at most `size` rows."""
+        stride = int(self.edges * _GOLDEN_SECTION)
+        while gcd(stride, self.edges) != 1:
+            stride += 1
+        for start in range(0, self.edges, size):
+            yield self._numbered(
+                np.arange(start, min(start + size, self.edges)) * stride % self.edges
+            )
+
+    def _numbered(self, numbers: Ints) -> Ints:
+        """Each left edge pairs with each right edge in both directions; the rest are lone."""
+        size = len(self._left)
+        left, right = np.divmod(numbers, 2 * size)
+        both_ways = np.concatenate([self._right, self._right[:, ::-1]])
+        pairs: Ints = self._left.take(left, 0, mode="clip") * self._side + both_ways.take(right, 0)
+        lone = left >= size
+        pairs[lone] = self._side**2 + 2 * (numbers[lone, None] - 2 * size**2) + np.arange(2)
+        return pairs
+
+
+def _moments(pairs: Ints) -> tuple[int, int]:
+    """Closed walks of four steps, and the sum of squared degrees: both multiply in a product."""
+    graph = Graph.from_edges(*np.ascontiguousarray(pairs.T, np.uint64))
+    squares = int((np.diff(graph.offsets) ** 2).sum())
+    return 8 * count_cycles(graph) + 2 * squares - 2 * len(pairs), squares
