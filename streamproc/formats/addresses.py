@@ -1,0 +1,171 @@
+"""One spelling for each IP address: RFC 5952 for IPv6, and dotted IPv4 for a mapped address."""
+
+import numpy as np
+
+from streamproc.formats.scanning import peek
+from streamproc.graph.arrays import Bytes, Ints
+from streamproc.graph.jit import inline, kernel, load_word
+from streamproc.graph.labels import Labels
+
+_COLON, _DOT, _PERCENT, _ZERO = b":.%0"
+_LONGEST = 39
+_HEX = np.frombuffer(b"0123456789abcdef", np.uint8)
+_VALUE = np.array(
+    [int(c, 16) if c in "0123456789abcdefABCDEF" else -1 for c in map(chr, range(256))]
+)
+_ONES = np.uint64(0x0101010101010101)
+
+
+def normalise(labels: Labels) -> Labels:
+    """Respell the IPv6 addresses, keeping any `%zone`. Other labels stay as they are."""
+    if not _any_early_colon(labels.data, labels.starts, labels.ends):
+        return labels
+    return Labels(*_respell(labels.data, labels.starts, labels.ends))
+
+
+def from_packed(packed: Labels) -> Labels:
+    """The text of addresses given as 4 or 16 bytes. Any other length gives an empty label."""
+    return Labels(*_unpack(packed.data, packed.starts, packed.ends))
+
+
+@inline
+def has_early(data: Bytes, start: int, end: int, byte: int) -> bool:
+    """Whether the byte is among the label's first five, as an address's first separator is."""
+    length = min(end - start, 5)
+    if start + 8 > len(data):
+        found = False
+        for at in range(start, start + length):
+            found |= peek(data, at) == byte
+        return found
+    word = load_word(data, start) ^ (_ONES * np.uint64(byte))
+    zeros = (word - _ONES) & ~word & (_ONES << np.uint64(7))
+    return bool(zeros & ((np.uint64(1) << np.uint64(8 * length)) - np.uint64(1)))
+
+
+@kernel
+def _any_early_colon(data: Bytes, starts: Ints, ends: Ints) -> bool:
+    found = False
+    for i in range(len(starts)):
+        found |= has_early(data, starts[i], ends[i], _COLON)
+    return found
+
+
+@inline
+def _parse_ipv4(data: Bytes, at: int, end: int) -> int:
+    """The address as a number, or -1."""
+    address = 0
+    for part in range(4):
+        start, value = at, 0
+        while at < end and at - start < 3 and 0 <= _VALUE[data[at]] <= 9:
+            value = 10 * value + _VALUE[data[at]]
+            at += 1
+        if at == start or value > 255 or (data[start] == _ZERO and at - start > 1):
+            return -1
+        if (at != end) if part == 3 else (at == end or data[at] != _DOT):
+            return -1
+        address, at = address << 8 | value, at + 1
+    return address
+
+
+@kernel
+def _parse_ipv6(data: Bytes, at: int, end: int, groups: Ints) -> bool:
+    count, gap = 0, -1
+    if end - at >= 2 and data[at] == _COLON and data[at + 1] == _COLON:
+        at, gap = at + 2, 0
+    while at < end:
+        start, value = at, 0
+        while at < end and at - start < 4 and _VALUE[peek(data, at)] >= 0:
+            value = value << 4 | _VALUE[peek(data, at)]
+            at += 1
+        if at == start or count == 8:
+            return False
+        if at < end and data[at] == _DOT:
+            value = _parse_ipv4(data, start, end)
+            if value < 0 or count > 6:
+                return False
+            groups[count] = value >> 16
+            count, at = count + 1, end
+        groups[count] = value & 0xFFFF
+        count += 1
+        if at < end:
+            if data[at] != _COLON or at + 1 == end:
+                return False
+            at += 1
+            if data[at] == _COLON and gap < 0:
+                at, gap = at + 1, count
+    if gap < 0 or count == 8:
+        return gap < 0 and count == 8
+    for i in range(7, gap - 1, -1):
+        moved = i - (8 - count)
+        groups[i] = groups[moved] if moved >= gap else 0
+    return True
+
+
+@kernel
+def _write(groups: Ints, out: Bytes, at: int) -> int:
+    """Spell eight 16-bit groups at `out[at:]`, and return where the text ends."""
+    gap, gap_end, run = 8, 9, 0
+    for i in range(8):
+        run = run + 1 if groups[i] == 0 else 0
+        if run > gap_end - gap:
+            gap, gap_end = i + 1 - run, i + 1
+    if gap == 0 and gap_end == 5 and groups[5] == 0xFFFF:
+        for shift in (24, 16, 8, 0):
+            value = (groups[6] << 16 | groups[7]) >> shift & 255
+            for unit in (100, 10, 1):
+                out[at] = _ZERO + value // unit % 10
+                at += value >= unit or unit == 1
+            out[at] = _DOT
+            at += 1
+        return at - 1
+    for i in range(8):
+        if i == gap:
+            out[at] = out[at + 1] = _COLON
+            at += 2
+        elif not gap < i < gap_end:
+            out[at] = _COLON
+            at += i != 0 and i != gap_end
+            for shift in (12, 8, 4, 0):
+                out[at] = _HEX[groups[i] >> shift & 15]
+                at += groups[i] >> shift != 0 or shift == 0
+    return at
+
+
+@kernel
+def _respell(data: Bytes, starts: Ints, ends: Ints) -> tuple[Bytes, Ints, Ints]:
+    # No spelling grows by more than the one group that "::" stood for.
+    out = np.empty((ends - starts).sum() + 2 * len(starts) + _LONGEST, np.uint8)
+    bounds, groups = np.zeros(len(starts) + 1, np.int64), np.zeros(8, np.int64)
+    to = 0
+    for i in range(len(starts)):
+        at, end = starts[i], ends[i]
+        if has_early(data, at, end, _COLON):
+            zone = at
+            while zone < end and peek(data, zone) != _PERCENT:
+                zone += 1
+            if _parse_ipv6(data, at, zone, groups):
+                to, at = _write(groups, out, to), zone
+        for j in range(at, end):
+            out[np.uint64(to)] = peek(data, j)
+            to += 1
+        bounds[i + 1] = to
+    return out[:to], bounds[:-1], bounds[1:]
+
+
+@kernel
+def _unpack(data: Bytes, starts: Ints, ends: Ints) -> tuple[Bytes, Ints, Ints]:
+    out = np.empty((len(starts) + 1) * _LONGEST, np.uint8)
+    bounds, groups = np.zeros(len(starts) + 1, np.int64), np.zeros(8, np.int64)
+    to = 0
+    for i in range(len(starts)):
+        length = ends[i] - starts[i]
+        if length == 4 or length == 16:
+            for group in range(8):
+                at = ends[i] - 16 + 2 * group
+                mapped = 0xFFFF if group == 5 else 0
+                groups[group] = (
+                    peek(data, at) << 8 | peek(data, at + 1) if at >= starts[i] else mapped
+                )
+            to = _write(groups, out, to)
+        bounds[i + 1] = to
+    return out[:to], bounds[:-1], bounds[1:]

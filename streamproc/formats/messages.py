@@ -1,0 +1,158 @@
+"""The values of a raw flow topic to edge batches."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.errors import InputError, UsageError
+from streamproc.formats.columns import numbered
+from streamproc.formats.json_layout import json_layout
+from streamproc.formats.json_reader import JsonReader
+from streamproc.formats.limits import MAX_MESSAGE_BYTES
+from streamproc.formats.options import ReadOptions
+from streamproc.formats.presets import Family
+from streamproc.formats.protobuf import ProtobufReader
+from streamproc.formats.records import Fault, Reader, Records
+from streamproc.formats.table import TableReader
+from streamproc.formats.table_layout import table_layout
+from streamproc.graph.batch import EdgeBatch
+from streamproc.graph.labels import Labels
+
+log = logging.getLogger(__name__)
+
+_UNKNOWN = "the message is in no format that is recognised (give --format or --columns)"
+_OVERSIZED = f"the message is larger than the limit of {MAX_MESSAGE_BYTES:,} bytes"
+
+
+class Decoded(NamedTuple):
+    batch: EdgeBatch
+    """The good records, those of a partly bad message too. It does not count the bad ones."""
+    malformed: list[tuple[int, str]]
+    """The index of each bad message, in order, and the reason."""
+
+
+class MessageDecoder:
+    """Recognises a topic's format and decodes it. A null or empty value holds no record.
+
+    The format is replaced if another finds more flows in one batch than it has found in all,
+    so a stray first message cannot fix the wrong one.
+    """
+
+    def __init__(self, options: ReadOptions) -> None:
+        options.check()
+        if options.families == (Family.PARQUET,):
+            raise UsageError("--format parquet is for files, not for a topic")
+        self._options = options
+        self._reader: Reader | None = None
+        self._flows = 0
+
+    def decode(self, values: Sequence[bytes | None]) -> Decoded:
+        messages = [value or b"" for value in values]
+        reasons: dict[int, str] = {}
+        if messages and max(map(len, messages)) > MAX_MESSAGE_BYTES:
+            reasons = {i: _OVERSIZED for i, m in enumerate(messages) if len(m) > MAX_MESSAGE_BYTES}
+            messages = [b"" if i in reasons else m for i, m in enumerate(messages)]
+        if self._options.encoding and self._options.families != (Family.PROTOBUF,):
+            messages = [self._transcode(m, i, reasons) for i, m in enumerate(messages)]
+        records = self._read(messages)
+        self._flows += len(records)
+        reasons |= dict(reversed(records.faults))
+        return Decoded(records.batch(self._options.bipartite), sorted(reasons.items()))
+
+    def _transcode(self, message: bytes, index: int, reasons: dict[int, str]) -> bytes:
+        try:
+            return message.decode(self._options.encoding or "utf-8").encode()
+        except UnicodeError:
+            reasons[index] = f"the message is not {self._options.encoding}"
+            return b""
+
+    def _read(self, messages: list[bytes]) -> Records:
+        """The records, with each fault at the index of its message."""
+        if self._reader is None:
+            faults = [Fault(i, _UNKNOWN) for i, message in enumerate(messages) if message.strip()]
+            best = replace(Records.join([]), faults=faults)
+        else:
+            best = _parse(self._reader, messages)
+        if len(best.faults) + best.skipped.total() <= self._flows + len(best):
+            return best
+        before = self._reader
+        for reader in self._candidates(messages):
+            records = _parse(reader, messages)
+            if len(records) > self._flows + len(best) or (
+                not self._flows and not len(best) and len(records.faults) < len(best.faults)
+            ):
+                self._reader, best = reader, records
+        if self._reader is not None and self._reader != before:
+            log.info("Reading the messages as %s", self._reader.description)
+        return best
+
+    def _candidates(self, messages: list[bytes]) -> Iterator[Reader]:
+        options = self._options
+        if Family.PROTOBUF in options.families and not options.columns:
+            for name, prefixed in (("goflow2-protobuf", True), ("goflow2-v1-protobuf", False)):
+                if options.format in (None, name):
+                    yield ProtobufReader(prefixed, options.times)
+        filled = [message for message in messages if message.strip()]
+        objects = [message for message in filled if message.lstrip()[:1] in b"{["]
+        if Family.JSON in options.families:
+            with suppress(InputError):
+                yield json_layout(b"", options, lines=True).reader
+            for sample in (objects, objects[-1:]):
+                with suppress(InputError):
+                    head = b"\n".join(b" ".join(m.splitlines()).strip(b" []") for m in sample[:100])
+                    yield json_layout(b"\n".join([head, *sample[:100]]), options, lines=True).reader
+        if Family.TABLE in options.families:
+            texts = [message for message in filled if message.lstrip()[:1] not in b"{["]
+            for header in dict.fromkeys((options.header, False)):
+                with suppress(InputError):
+                    yield self._table_reader(b"\n".join(texts[:200]), header)
+
+    def _table_reader(self, head: bytes, header: bool | None) -> Reader:
+        """Almost any text is an edge list, so the options or a producer must call for one."""
+        options = self._options
+        reader = table_layout(head, replace(options, header=header)).reader
+        assert isinstance(reader, TableReader)
+        if not (head and (options.format or numbered(options) or reader.header)):
+            raise InputError(_UNKNOWN)
+        return replace(reader, grammar=reader.grammar._replace(multiline=False), options=options)
+
+
+def _parse(reader: Reader, messages: list[bytes]) -> Records:
+    lengths = np.fromiter(map(len, messages), np.int64, len(messages))
+    ends = np.cumsum(lengths + 1) - 1
+    data = b"\n".join(messages)
+    if isinstance(reader, ProtobufReader):
+        records = reader.parse_messages(Labels(np.frombuffer(data, np.uint8), ends - lengths, ends))
+    else:
+        records, _ = reader.parse(data, True)
+    if not records.faults:
+        return records
+    offsets, reasons = zip(*sorted(records.faults), strict=True)
+    faults = list(map(Fault, np.searchsorted(ends, offsets).tolist(), reasons))
+    records = replace(records, faults=faults)
+    return (
+        _retry_as_documents(reader, messages, records)
+        if isinstance(reader, JsonReader)
+        else records
+    )
+
+
+def _retry_as_documents(reader: JsonReader, messages: list[bytes], records: Records) -> Records:
+    """A message that fails line by line may be a pretty-printed object or an array."""
+    whole = {i for i in dict(records.faults) if _is_document(messages[i])}
+    if not whole:
+        return records
+    parts = [_parse(reader, [b"" if i in whole else m for i, m in enumerate(messages)])]
+    for i in sorted(whole):
+        array = messages[i].lstrip().startswith(b"[")
+        part, _ = replace(reader, lines=False, array=array).parse(messages[i], True)
+        parts.append(replace(part, faults=[Fault(i, reason) for _, reason in part.faults]))
+    return Records.join(parts)
+
+
+def _is_document(message: bytes) -> bool:
+    return message.lstrip().startswith((b"[", b"{\n", b"{\r"))

@@ -1,0 +1,100 @@
+"""What every reader returns, and what it promises."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from streamproc.formats.addresses import normalise
+from streamproc.graph.arrays import Ints
+from streamproc.graph.batch import NO_TIME, EdgeBatch
+from streamproc.graph.labels import Labels
+
+NO_ADDRESS, HEADER, SUMMARY = "no_address", "header", "summary"
+"""The reasons for skipping a record."""
+
+
+class Fault(NamedTuple):
+    """A malformed record."""
+
+    offset: int
+    reason: str
+
+
+@dataclass(frozen=True)
+class Records:
+    """The flows in a stretch of input, and an account of its other records."""
+
+    sources: Labels
+    destinations: Labels
+    time: Ints | None = None
+    skipped: Counter[str] = field(default_factory=Counter)
+    faults: list[Fault] = field(default_factory=list)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) == 1:
+            return parts[0]
+        times = [np.full(len(part), NO_TIME) if part.time is None else part.time for part in parts]
+        return cls(
+            _join([part.sources for part in parts]),
+            _join([part.destinations for part in parts]),
+            np.concatenate(times) if any(part.time is not None for part in parts) else None,
+            sum((part.skipped for part in parts), Counter()),
+            [fault for part in parts for fault in part.faults],
+        )
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def batch(self, bipartite: bool) -> EdgeBatch:
+        return EdgeBatch.from_labels(
+            normalise(self.sources),
+            normalise(self.destinations),
+            bipartite=bipartite,
+            time=self.time,
+            skipped=dict(+self.skipped),
+        )
+
+
+class Reader(Protocol):
+    """Reads one layout. It keeps no state, so it can begin at any record."""
+
+    @property
+    def description(self) -> str:
+        """The format and the columns, for the user."""
+
+    @property
+    def textual(self) -> bool:
+        """Whether a place is told as a line, and not as a byte."""
+
+    def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
+        """The whole records that `data` begins with, and their length. `final`: nothing follows."""
+
+    def boundary(self, data: bytes) -> int | None:
+        """A place in `data` that is sure to be between records, wherever `data` was cut from.
+
+        It is given twice the longest record. None means that there is no telling.
+        """
+
+
+class Layout(NamedTuple):
+    """How to read one file."""
+
+    reader: Reader
+    start: int = 0
+    """Where the first record is."""
+    bipartite: bool = False
+    """Whether the file itself says so."""
+
+
+def _join(columns: Sequence[Labels]) -> Labels:
+    columns = [Labels.from_bytes([]), *columns]
+    shifts = np.cumsum([0] + [len(column.data) for column in columns[:-1]])
+    return Labels(
+        np.concatenate([column.data for column in columns]),
+        np.concatenate([c.starts + shift for c, shift in zip(columns, shifts, strict=True)]),
+        np.concatenate([c.ends + shift for c, shift in zip(columns, shifts, strict=True)]),
+    )

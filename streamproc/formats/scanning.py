@@ -1,0 +1,107 @@
+"""Kernel helpers that look at 32 bytes of text at a time."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from streamproc.graph.arrays import Bytes
+from streamproc.graph.jit import inline, load_word
+
+STRIDE = 32
+TAB, LF, CR, SPACE, QUOTE = b'\t\n\r "'
+
+
+def padded(text: bytes, size: int) -> Bytes:
+    """A writable copy of `text[:size]`, followed by enough line feeds to stop any scan."""
+    data = np.empty(size + 2 * STRIDE, np.uint8)
+    data[:size] = np.frombuffer(text, np.uint8, size)
+    data[size:] = LF
+    return data
+
+
+def whole_lines(text: bytes) -> int:
+    """The length of the text up to its last line end."""
+    end = text.rfind(b"\n") + 1
+    return text.rfind(b"\r", end) + 1 or end
+
+
+def _matches(_typing: Any, data: Any, index: Any, byte: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, args[0])
+        vector = ir.VectorType(ir.IntType(8), STRIDE)
+        address = builder.bitcast(builder.gep(array.data, [args[1]]), vector.as_pointer())
+        wanted = builder.insert_element(vector(None), args[2], ir.IntType(32)(0))
+        wanted = builder.shuffle_vector(wanted, wanted, ir.VectorType(ir.IntType(32), STRIDE)(None))
+        equal = builder.icmp_unsigned("==", builder.load(address, align=1), wanted)
+        return builder.zext(builder.bitcast(equal, ir.IntType(STRIDE)), ir.IntType(64))
+
+    return types.int64(data, types.int64, types.uint8), emit
+
+
+def _lowest_bit(_typing: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.int64), emit
+
+
+def _count_bits(_typing: Any, bits: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ctpop(args[0])
+
+    return types.int64(types.int64), emit
+
+
+matches: Callable[[Bytes, int, int], int] = intrinsic(_matches)
+"""Bit i is set where `data[index + i] == byte`, for i below STRIDE. Unchecked: pad the data."""
+lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
+count_bits: Callable[[int], int] = intrinsic(_count_bits)
+
+
+@inline
+def peek(data: Bytes, at: int) -> int:
+    """`data[at]`, without the cost of allowing a negative index."""
+    return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
+
+
+@inline
+def after_mark(data: Bytes, at: int) -> int:
+    """Step over a byte-order mark, which joining files leaves at the start of a line."""
+    return at + 3 if load_word(data, at) & np.uint64(0xFFFFFF) == np.uint64(0xBFBBEF) else at
+
+
+@inline
+def count_line_ends(data: Bytes, size: int) -> int:
+    """At least the number of lines in padded data."""
+    count = 1
+    for at in range(0, size, STRIDE):
+        count += count_bits(matches(data, at, LF) | matches(data, at, CR))
+    return count
+
+
+@inline
+def find_either(data: Bytes, at: int, a: int, b: int) -> int:
+    """The position of the next `a`, `b` or line end in padded data."""
+    while True:
+        found = matches(data, at, a) | matches(data, at, b)
+        found |= matches(data, at, LF) | matches(data, at, CR)
+        if found:
+            return at + lowest_bit(found)
+        at += STRIDE
+
+
+@inline
+def count_before(data: Bytes, at: int, stop: int, a: int, b: int) -> tuple[int, int]:
+    """The position of the next `stop` or line end, and how many of `a` and `b` come before it."""
+    count = 0
+    while True:
+        found = matches(data, at, stop) | matches(data, at, LF) | matches(data, at, CR)
+        counted = matches(data, at, a) | matches(data, at, b)
+        if found:
+            return at + lowest_bit(found), count + count_bits(counted & ((found & -found) - 1))
+        count += count_bits(counted)
+        at += STRIDE

@@ -1,0 +1,115 @@
+"""The reader of delimited text: edge lists, CSV and the flow logs that are tables."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from streamproc.formats import cells
+from streamproc.formats.columns import by_name, numbered
+from streamproc.formats.limits import TOO_LONG
+from streamproc.formats.options import ReadOptions
+from streamproc.formats.presets import Family, fold
+from streamproc.formats.records import HEADER, SUMMARY, Fault, Records
+from streamproc.formats.rows import split_line
+from streamproc.formats.scanning import LF, QUOTE, padded, whole_lines
+from streamproc.formats.times import parse_times
+from streamproc.formats.vetting import Rules, vet
+from streamproc.graph.labels import Labels
+
+_LINE = re.compile(rb"[^\r\n]*")
+_CHANGED = "the columns change here, so give the joined files separately"
+
+
+@dataclass(frozen=True)
+class TableReader:
+    description: str
+    grammar: cells.Grammar
+    rules: Rules
+    options: ReadOptions
+    header: tuple[str, ...] = ()
+    chatter: str = ""
+    """A pattern for lines that are neither records nor faults."""
+    directive: bytes = b""
+    """The start of a comment that would set new columns."""
+    textual = True
+
+    def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
+        size = len(data) if final else whole_lines(data)
+        text = padded(data, size)
+        table, count, problems, used = cells.split_rows(text, size, final, self.grammar)
+        offsets, *spans = table[:, :count]
+        timed = self.grammar.time >= 0
+        raw = Records(
+            Labels(text, *spans[0:2]),
+            Labels(text, *spans[2:4]),
+            parse_times(Labels(text, *spans[4:6]), self.options.timezone) if timed else None,
+            Counter(),
+            self._check_directives(data, used),
+        )
+        for offset, problem in problems.tolist():
+            verdict = None if problem == cells.LONG else self._excuse(data, offset)
+            if isinstance(verdict, str):
+                raw.skipped[verdict] += 1
+            else:
+                raw.faults.append(verdict or Fault(offset, self._explain(problem)))
+        plain = data.isascii() and 0 not in data and QUOTE not in data
+        return vet(raw, offsets, self.rules, plain=plain, excuse=partial(self._excuse, data)), used
+
+    def boundary(self, data: bytes) -> int | None:
+        """The last line end, if no line before it leaves a quote open."""
+        first, last = data.find(b"\n") + 1, data.rfind(b"\n") + 1
+        if self.grammar.quoting and QUOTE in data:
+            text = np.frombuffer(data, np.uint8)[first:last]
+            quotes = np.searchsorted(np.flatnonzero(text == QUOTE), np.flatnonzero(text == LF))
+            if (quotes % 2).any():
+                return None
+        return last or None
+
+    def _explain(self, problem: int) -> str:
+        return {
+            cells.SHORT: f"the row has fewer than {self.grammar.fewest} columns",
+            cells.WIDE: f"the row has more than {self.grammar.most} columns",
+            cells.BAD_QUOTE: "a quote is not closed, or text follows it",
+            cells.LONG: TOO_LONG,
+        }[problem]
+
+    def _excuse(self, data: bytes, offset: int) -> str | Fault | None:
+        """Recognise a header or a summary among the rows."""
+        line = line_at(data, offset).decode(errors="replace").lstrip("\ufeff")
+        if self.chatter and re.fullmatch(self.chatter, line.strip()):
+            return SUMMARY
+        if self.options.header is False and not self.header:
+            return None
+        return self._as_header(split_line(line, chr(self.grammar.delimiter)), offset)
+
+    def _as_header(self, names: list[str], offset: int) -> str | Fault | None:
+        if self.header and list(map(fold, names)) == list(map(fold, self.header)):
+            return HEADER
+        found = by_name(names, self.options, Family.TABLE)
+        if found is None:
+            return None
+        grammar = self.grammar
+        same = numbered(self.options) or (
+            found[:2] == (grammar.source, grammar.destination)
+            and grammar.time in (-1, *found.times)
+        )
+        return HEADER if same else Fault(offset, _CHANGED)
+
+    def _check_directives(self, data: bytes, size: int) -> list[Fault]:
+        if not self.directive or self.directive[0] not in data:
+            return []
+        faults = []
+        for found in re.finditer(re.escape(self.directive) + rb"[^\r\n]*", data[:size]):
+            names = split_line(found[0].decode(errors="replace"), chr(self.grammar.delimiter))[1:]
+            starts_line = found.start() == 0 or data[found.start() - 1] == LF
+            if starts_line and self._as_header(names, 0) != HEADER:
+                faults.append(Fault(found.start(), _CHANGED))
+        return faults
+
+
+def line_at(data: bytes, offset: int) -> bytes:
+    line = _LINE.match(data, offset)
+    return line[0] if line else b""

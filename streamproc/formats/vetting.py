@@ -1,0 +1,195 @@
+"""Decide which records are flows, by the same rules for every format.
+
+A kernel picks out the few labels that may be special, and Python judges each distinct one.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+
+import numpy as np
+
+from streamproc.formats.addresses import has_early
+from streamproc.formats.records import NO_ADDRESS, Fault, Records
+from streamproc.formats.scanning import SPACE, peek
+from streamproc.formats.times import BAD_TIME
+from streamproc.graph.arrays import Array, Bytes, Flags, Ints
+from streamproc.graph.jit import inline, kernel
+from streamproc.graph.labels import MAX_LABEL_BYTES, Labels
+
+PLACEHOLDERS = frozenset({"null", "none", "nan", "na", "n/a", "#n/a", "\\n", "(empty)", "unknown"})
+"""What stands for a missing value among numbers or addresses. Among names, these are names."""
+_CONTROL = re.compile(rb"[\x00\n\r]")
+_SIEVE = 1 << 16
+_DOT, _NINE, _COLON = b".9:"
+
+
+class _Label(IntEnum):
+    """What a label can be. A record is judged by the greater of its two."""
+
+    FINE, WORD, NOT_ADDRESS, UNSET, EMPTY, CONTROL, NOT_UTF8, LONG = range(8)
+
+
+_REASONS = {
+    _Label.NOT_ADDRESS: "an endpoint is not an IP address",
+    _Label.EMPTY: "one endpoint is empty",
+    _Label.CONTROL: "a label holds a line break or a NUL byte",
+    _Label.NOT_UTF8: "a label is not UTF-8 (name the encoding with --encoding)",
+    _Label.LONG: f"a label is longer than the limit of {MAX_LABEL_BYTES:,} bytes",
+}
+_BAD_TIME = "the time is neither an epoch number nor year-month-day hour:minute:second"
+
+
+@dataclass(frozen=True)
+class Rules:
+    lenient: bool = True
+    """Whether a record with just one empty endpoint is skipped, and not malformed."""
+    identifiers: bool = False
+    """Whether the labels are numbers or addresses, so that a placeholder is no label."""
+    addresses: bool = False
+    """Whether every label must look like an address."""
+    words: frozenset[str] = frozenset()
+    """Lower-case labels that may mean that a row is no record."""
+
+
+def vet(
+    raw: Records,
+    offsets: Ints,
+    rules: Rules,
+    *,
+    plain: bool,
+    excuse: Callable[[int], str | Fault | None] = lambda offset: None,
+) -> Records:
+    """Trim the labels in place and keep the flows.
+
+    `plain` promises that the labels are ASCII with no NUL or line break. `excuse` is asked about
+    the offset of a doubtful record, and may give a reason to skip it, or its fault.
+    """
+    a, b = (_classify(labels, rules, plain) for labels in (raw.sources, raw.destinations))
+    bad_time = raw.time is not None and bool((raw.time == BAD_TIME).any())
+    if not (a.any() or b.any() or bad_time):
+        return raw
+    worst = np.maximum(a, b)
+    unset = (worst == _Label.UNSET) | ((worst == _Label.EMPTY) & (rules.lenient | (a == b)))
+    doubtful = (worst > _Label.WORD) | (a == _Label.WORD) | (b == _Label.WORD)
+    if raw.time is not None:
+        doubtful |= raw.time == BAD_TIME
+    keep = ~unset
+    skipped, faults = raw.skipped + Counter({NO_ADDRESS: int(unset.sum())}), list(raw.faults)
+    for row in np.flatnonzero(doubtful & keep).tolist():
+        offset = int(offsets[row])
+        verdict = excuse(offset)
+        if verdict is None and worst[row] > _Label.WORD:
+            verdict = Fault(offset, _REASONS[worst[row]])
+        if verdict is None and raw.time is not None and raw.time[row] == BAD_TIME:
+            verdict = Fault(offset, _BAD_TIME)
+        if isinstance(verdict, Fault):
+            faults.append(verdict)
+        elif verdict is not None:
+            skipped[verdict] += 1
+        keep[row] = verdict is None
+    time = None if raw.time is None else raw.time[keep]
+    return Records(raw.sources.take(keep), raw.destinations.take(keep), time, skipped, faults)
+
+
+def _classify(labels: Labels, rules: Rules, plain: bool) -> Array:
+    odd = _screen(labels.data, labels.starts, labels.ends, _sieve(rules), rules.addresses)
+    if not plain and not _is_text(labels):
+        odd[:] = True
+    kinds = np.zeros(len(labels), np.uint8)
+    if odd.any():
+        suspects = labels.take(odd)
+        _, firsts, which = np.unique(suspects.ids(), return_index=True, return_inverse=True)
+        kinds[odd] = np.array([_judge(suspects[row], rules) for row in firsts], np.uint8)[which]
+    return kinds
+
+
+def _is_text(labels: Labels) -> bool:
+    joined = labels.prefixed(b" ").data.tobytes()
+    try:
+        joined.decode()
+    except UnicodeDecodeError:
+        return False
+    return not any(byte in joined for byte in b"\0\n\r")
+
+
+def _judge(label: bytes, rules: Rules) -> _Label:
+    if len(label) > MAX_LABEL_BYTES:
+        return _Label.LONG
+    try:
+        text = label.decode().lower()
+    except UnicodeDecodeError:
+        return _Label.NOT_UTF8
+    if _CONTROL.search(label):
+        return _Label.CONTROL
+    if not text:
+        return _Label.EMPTY
+    if text == "-" or (rules.identifiers and text in PLACEHOLDERS):
+        return _Label.UNSET
+    if rules.addresses and "." not in text[:5] and ":" not in text[:5]:
+        return _Label.NOT_ADDRESS
+    return _Label.WORD if text in rules.words else _Label.FINE
+
+
+@cache
+def _sieve(rules: Rules) -> Flags:
+    words = Labels.from_bytes(
+        [word.encode() for word in {"-", *PLACEHOLDERS, *rules.words} if word]
+    )
+    return _fill_sieve(words.data, words.starts, words.ends)
+
+
+@inline
+def _slot(data: Bytes, start: int, end: int) -> int:
+    """A hash of the length and four of the bytes, blind to ASCII case."""
+    key = end - start
+    for at in (start, (3 * start + end) >> 2, (start + end) >> 1, end - 1):
+        key = key * 1021 + (peek(data, at) | 0x20)
+    return (key * 0x9E3779B1 >> 16) % _SIEVE
+
+
+@kernel
+def _fill_sieve(data: Bytes, starts: Ints, ends: Ints) -> Flags:
+    sieve = np.zeros(_SIEVE, np.bool_)
+    for i in range(len(starts)):
+        sieve[_slot(data, starts[i], ends[i])] = True
+    return sieve
+
+
+@kernel
+def _trim(data: Bytes, start: int, end: int) -> tuple[int, int]:
+    """Drop blanks, no-break and zero-width spaces and byte-order marks from both ends."""
+    while True:
+        before = end - start
+        for blank, size in ((0x20, 1), (0x09, 1), (0xC2A0, 2), (0xE2808B, 3), (0xEFBBBF, 3)):
+            head = tail = 0
+            for i in range(size if end - start >= size else 0):
+                head, tail = head << 8 | data[start + i], tail << 8 | data[end - size + i]
+            if head == blank:
+                start += size
+            elif tail == blank:
+                end -= size
+        if end - start == before:
+            return start, end
+
+
+@kernel
+def _screen(data: Bytes, starts: Ints, ends: Ints, sieve: Flags, addresses: bool) -> Flags:
+    """Trim the spans, and flag at least those that `_judge` would not find fine."""
+    odd = np.empty(len(starts), np.bool_)
+    for i in range(len(starts)):
+        start, end = starts[i], ends[i]
+        if start < end and not (
+            SPACE < peek(data, start) < 128 and SPACE < peek(data, end - 1) < 128
+        ):
+            starts[i], ends[i] = start, end = _trim(data, start, end)
+        if not 0 < end - start <= MAX_LABEL_BYTES:
+            odd[i] = True
+        elif addresses:
+            odd[i] = not (has_early(data, start, end, _DOT) or has_early(data, start, end, _COLON))
+        else:
+            odd[i] = not _DOT < peek(data, start) <= _NINE and sieve[_slot(data, start, end)]
+    return odd

@@ -1,0 +1,175 @@
+"""The things that can be opened: files, the files of a folder, and pipes."""
+
+import hashlib
+import io
+import os
+import stat
+import sys
+import tempfile
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from streamproc.errors import InputError, SourceChangedError, printable
+from streamproc.formats.streams import Rejoined
+
+_COPY_BYTES = 1 << 20
+
+
+class File:
+    """A regular file, as it was when it was found."""
+
+    def __init__(self, path: Path, name: str | None = None) -> None:
+        self.path = path.absolute()
+        self.name = name or printable(str(path))
+        self._stamp = self._current_stamp()
+        self.size = self._stamp[0]
+
+    def identity(self) -> list[Any]:
+        return [str(self.path), *self._stamp[:2]]
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        self.check()
+        with self.path.open("rb") as file:
+            yield file
+
+    def check(self) -> None:
+        try:
+            same = self._current_stamp() == self._stamp
+        except OSError:
+            same = False
+        if not same:
+            raise SourceChangedError(
+                f"{self.name} changed while it was being read: use a copy, or a rotated log"
+            )
+
+    def close(self) -> None:
+        """Only a spool has anything to release."""
+
+    def _current_stamp(self) -> tuple[int, int, int]:
+        status = self.path.stat()
+        return status.st_size, status.st_mtime_ns, status.st_ino
+
+
+class Spool(File):
+    """A pipe's bytes in a temporary file. Their digest identifies them."""
+
+    def __init__(self, stream: Rejoined, name: str) -> None:
+        handle, path = tempfile.mkstemp(prefix="streamproc-")
+        digest = hashlib.sha256()
+        try:
+            with os.fdopen(handle, "wb") as file:
+                while data := stream.read(_COPY_BYTES):
+                    digest.update(data)
+                    file.write(data)
+        except BaseException as error:
+            Path(path).unlink()
+            if not isinstance(error, OSError):
+                raise
+            raise InputError(
+                f"cannot spool {name} to {tempfile.gettempdir()}: {error.strerror};"
+                " set TMPDIR to a folder with room for it"
+            ) from None
+        super().__init__(Path(path), name)
+        self._digest, self._owner = digest.hexdigest(), os.getpid()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_owner": None}  # a copy must not remove the file
+
+    def identity(self) -> list[Any]:
+        return ["-", self.size, self._digest]
+
+    def close(self) -> None:
+        if self._owner == os.getpid():
+            self.path.unlink(missing_ok=True)
+
+
+class Pipe:
+    """A stream that can be read once, after a look at its start."""
+
+    size = 0
+
+    def __init__(self, path: Path | None) -> None:
+        self.name = printable(str(path)) if path else "standard input"
+        if path is None and sys.stdin is None:
+            raise InputError("standard input is closed")
+        self._stream = path.open("rb") if path else sys.stdin.buffer
+        self._owned = path is not None
+        self._seen: io.BytesIO | None = io.BytesIO()
+        self._token = uuid.uuid4().hex
+
+    def identity(self) -> list[Any]:
+        return ["-", self._token]
+
+    def read(self, size: int, /) -> bytes:
+        data = self._stream.read(size)
+        if self._seen is not None:
+            self._seen.write(data)
+        return data
+
+    def preview(self) -> Rejoined:
+        """The stream, such that `open` will give the same bytes again."""
+        return Rejoined(b"", self)
+
+    @contextmanager
+    def open(self) -> Iterator[Rejoined]:
+        if self._seen is None:
+            raise InputError("a pipe that is not spooled can be read only once")
+        seen, self._seen = self._seen.getvalue(), None
+        yield Rejoined(seen, self._stream)
+
+    def spooled(self) -> Spool:
+        try:
+            with self.open() as stream:
+                return Spool(stream, self.name)
+        finally:
+            self.close()
+
+    def check(self) -> None:
+        """A pipe cannot change."""
+
+    def close(self) -> None:
+        if self._owned:
+            self._stream.close()
+
+
+def find_inputs(paths: Sequence[str | os.PathLike[str]]) -> Iterator[File | Pipe]:
+    if not paths:
+        raise InputError("no file was named")
+    for given in dict.fromkeys(map(os.fspath, paths)):
+        path = Path(given)
+        try:
+            mode = 0 if given == "-" else os.stat(given).st_mode  # noqa: PTH116, as Path("") is "."
+            if stat.S_ISDIR(mode):
+                files = _files_under(path)
+                if not files:
+                    raise InputError(f"the folder {printable(given)} holds no files")
+                yield from map(File, files)
+            elif stat.S_ISREG(mode):
+                yield _shareable(path)
+            else:
+                yield Pipe(None if given == "-" else path)
+        except (OSError, ValueError) as error:
+            name = printable(str(getattr(error, "filename", None) or given))
+            raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+
+
+def _shareable(path: Path) -> File | Pipe:
+    """A name such as /dev/stdin means another file in a worker, so follow it to its target."""
+    target = path.resolve()
+    return File(target, printable(str(path))) if target.exists() else Pipe(path)
+
+
+def _files_under(folder: Path) -> list[Path]:
+    files = []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            continue
+        if path.is_dir() and not path.is_symlink():
+            files += _files_under(path)
+        elif path.is_file():
+            files.append(path)
+    return files

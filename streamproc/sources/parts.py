@@ -1,0 +1,175 @@
+"""One file of a source: how it is cut into spans and read in blocks."""
+
+from collections.abc import Iterator
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+from streamproc.errors import InputError, quoted
+from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
+from streamproc.formats.options import ReadOptions
+from streamproc.formats.recognise import recognise
+from streamproc.formats.records import Fault, Layout, Records
+from streamproc.formats.streams import Content
+from streamproc.formats.table import line_at
+from streamproc.sources.contract import Span
+from streamproc.sources.inputs import File, Pipe
+
+if TYPE_CHECKING:
+    from streamproc.formats.parquet import ParquetReader
+
+BLOCK_BYTES = 1 << 19
+
+Step = tuple[Records, Span | None]
+"""Some records, and what is left of their span."""
+
+
+class MalformedError(InputError):
+    """Its message begins with the place in the file."""
+
+
+@dataclass
+class StreamPart:
+    """Text or protobuf, possibly compressed. Spans count bytes of the content."""
+
+    input: File | Pipe
+    layout: Layout
+    plain: bool
+    encoding: str | None
+
+    @property
+    def description(self) -> str:
+        return self.layout.reader.description
+
+    @property
+    def bipartite(self) -> bool:
+        return self.layout.bipartite
+
+    def spans(self, part: int, pieces: int) -> list[Span]:
+        start, size = self.layout.start, self.input.size
+        if not self.plain or isinstance(self.input, Pipe):
+            return [Span(part, start, None, size)]
+        cuts = {start, size}
+        window = 2 * MAX_RECORD_BYTES + 2
+        with self.input.open() as file:
+            for piece in range(1, pieces):
+                at = size * piece // pieces - window
+                if at >= start:
+                    file.seek(at)
+                    boundary = self.layout.reader.boundary(file.read(window))
+                    cuts.add(start if boundary is None else at + boundary)
+        return [Span(part, a, b, b - a) for a, b in pairwise(sorted(cuts))]
+
+    def read(self, span: Span) -> Iterator[Step]:
+        with self.input.open() as raw:
+            content = Content(raw, self.encoding)
+            lines = _Lines()
+            piped = isinstance(self.input, Pipe)
+            if piped:
+                lines.add(content.read(span.start))
+            else:
+                content.start_at(span.start)
+            at, data, final = span.start, b"", False
+            while not final:
+                wanted = BLOCK_BYTES
+                if span.end is not None:
+                    wanted = min(wanted, span.end - at - len(data))
+                block = content.read(wanted)
+                data += block
+                final = len(block) < wanted or at + len(data) == span.end
+                records, used = self.layout.reader.parse(data, final)
+                if len(data) - used > MAX_RECORD_BYTES + 2:
+                    records.faults.append(Fault(used, TOO_LONG))
+                if records.faults:
+                    lines = lines if piped else self._lines_before(at)
+                    raise self._malformed(min(records.faults), data, at, lines)
+                if piped:
+                    lines.add(data[:used])
+                at, data = at + used, data[used:]
+                if span.end is not None:
+                    left = span.end - at
+                else:
+                    left = 0 if piped else min(self.input.size - raw.tell(), span.left)
+                yield records, None if final else Span(span.part, at, span.end, left)
+
+    def _lines_before(self, position: int) -> "_Lines":
+        lines = _Lines()
+        with self.input.open() as raw:
+            content = Content(raw, self.encoding)
+            while position and (data := content.read(min(position, BLOCK_BYTES))):
+                lines.add(data)
+                position -= len(data)
+        return lines
+
+    def _malformed(self, fault: Fault, data: bytes, at: int, lines: "_Lines") -> MalformedError:
+        if not self.layout.reader.textual:
+            return MalformedError(f"byte {at + fault.offset}: {fault.reason}")
+        lines.add(data[: fault.offset])
+        excerpt = quoted(line_at(data, fault.offset))
+        return MalformedError(f"line {lines.count + 1}: {fault.reason}: {excerpt}")
+
+
+class _Lines:
+    """Counts lines that end in LF, CR LF or CR."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._after_return = False
+
+    def add(self, data: bytes) -> None:
+        self.count += data.count(b"\n") - (self._after_return and data.startswith(b"\n"))
+        if b"\r" in data:
+            self.count += data.count(b"\r") - data.count(b"\r\n")
+        self._after_return = data.endswith(b"\r") if data else self._after_return
+
+
+@dataclass
+class ParquetPart:
+    """Spans count rows."""
+
+    input: File
+    reader: "ParquetReader"
+    bipartite = False
+
+    @property
+    def description(self) -> str:
+        return self.reader.description
+
+    def spans(self, part: int, pieces: int) -> list[Span]:
+        groups = self.reader.groups
+        cuts = {groups[(len(groups) - 1) * piece // pieces] for piece in range(pieces + 1)}
+        return [self._span(part, start, end) for start, end in pairwise(sorted(cuts))]
+
+    def read(self, span: Span) -> Iterator[Step]:
+        assert span.end is not None
+        with self.input.open() as file:
+            for records, at in self.reader.read(file, span.start, span.end):
+                if records.faults:
+                    row, reason = min(records.faults)
+                    raise MalformedError(f"row {row + 1}: {reason}")
+                yield records, self._span(span.part, at, span.end) if at < span.end else None
+
+    def _span(self, part: int, start: int, end: int) -> Span:
+        return Span(part, start, end, self.input.size * (end - start) // self.reader.groups[-1])
+
+
+Part = StreamPart | ParquetPart
+
+
+def open_part(found: File | Pipe, options: ReadOptions) -> Part:
+    """Recognise the format. A pipe of Parquet is spooled, since that is read from its end."""
+    with nullcontext(found.preview()) if isinstance(found, Pipe) else found.open() as raw:
+        content = Content(raw, options.encoding)
+        layout = recognise(content, options)
+    if layout is not None:
+        return StreamPart(found, layout, content.plain, options.encoding)
+    from streamproc.formats.parquet import ParquetReader  # pyarrow is slow to import, and large
+
+    file = found.spooled() if isinstance(found, Pipe) else found
+    try:
+        with file.open() as raw:
+            return ParquetPart(file, ParquetReader.recognise(raw, options))
+    except BaseException:
+        file.close()
+        raise

@@ -1,0 +1,247 @@
+"""Write flows, each a (source, destination, epoch ms), as the real producers do.
+
+`FILES[name](flows)` gives a file's bytes, and `MESSAGES[name](flows)` the values of a topic.
+Endpoints are IP addresses. A name up to its "/" is the format's `--format` name.
+"""
+
+import io
+import ipaddress
+import json
+from datetime import UTC, datetime
+
+WHOLE_SECONDS = {
+    "goflow2-v1",
+    "goflow2-v1-protobuf",
+    "aws-vpc",
+    "aws-vpc/custom",
+    "nfdump/old",
+    "snap",
+    "konect",
+}
+"""The formats that drop the milliseconds."""
+UNTIMED = {"matrix-market", "caida"}
+NUMBERED = {"konect", "matrix-market", "caida"}
+"""The formats that hold numbers in place of the addresses."""
+
+
+def write(path, name, flows):
+    path.write_bytes(FILES[name](flows))
+    return path
+
+
+def iso(ms, separator="T", zone="Z"):
+    time = datetime.fromtimestamp(ms // 1000, UTC)
+    return f"{time:%Y-%m-%d}{separator}{time:%H:%M:%S}.{ms % 1000:03}{zone}"
+
+
+def varint(number):
+    return bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+
+
+def protobuf(fields):
+    return b"".join(
+        varint(number << 3 | 2) + varint(len(value)) + value
+        if isinstance(value, bytes)
+        else varint(number << 3) + varint(value)
+        for number, value in fields.items()
+    )
+
+
+def prefixed(message):
+    return varint(len(message)) + message
+
+
+def _packed(address):
+    return ipaddress.ip_address(address).packed
+
+
+def _goflow2_v1(a, b, ms):
+    addresses = {6: _packed(a), 7: _packed(b), 11: _packed("192.0.2.1")}
+    return protobuf({1: 4, 2: ms // 1000 + 9, 5: ms // 1000, **addresses, 20: 6, 22: 443})
+
+
+def _goflow2_v2(a, b, ms):
+    addresses = {6: _packed(a), 7: _packed(b), 11: _packed("192.0.2.1")}
+    times = {110: (ms + 9000) * 10**6, 111: (ms - 5) * 10**6, 112: ms * 10**6}
+    return prefixed(protobuf({1: 4, **addresses, 20: 6, 22: 443, **times}))
+
+
+def _zeek(a, b, ms, dot="."):
+    ends = {"orig_h": a, "orig_p": 36844, "resp_h": b, "resp_p": 53}
+    return {
+        "ts": ms / 1000 if dot == "." else iso(ms),
+        "uid": "CHhAvVGS1DHFjwGM9",
+        **{f"id{dot}{key}": value for key, value in ends.items()},
+        "proto": "udp",
+    }
+
+
+OBJECTS = {
+    "goflow2": lambda a, b, ms: {
+        "type": "IPFIX",
+        "time_received_ns": (ms + 9000) * 10**6,
+        "sequence_num": 2999,
+        "sampling_rate": 100,
+        "sampler_address": "192.0.2.1",
+        "time_flow_start_ns": (ms - 5) * 10**6,
+        "time_flow_end_ns": ms * 10**6,
+        "bytes": 1500,
+        "packets": 1,
+        "src_addr": a,
+        "dst_addr": b,
+        "etype": "IPv4",
+        "proto": "TCP",
+        "src_port": 50001,
+        "dst_port": 443,
+    },
+    "goflow2-v1": lambda a, b, ms: {
+        "Type": "IPFIX",
+        "TimeReceived": ms // 1000 + 9,
+        "TimeFlowEnd": ms // 1000,
+        "SrcAddr": a,
+        "DstAddr": b,
+    },
+    "pmacct": lambda a, b, ms: {
+        "event_type": "purge",
+        "peer_ip_src": "192.0.2.1",
+        "ip_src": a,
+        "ip_dst": b,
+        "timestamp_start": iso(ms, " ", "000"),
+        "packets": 5,
+    },
+    "zeek/json": _zeek,
+    "zeek/underscores": lambda a, b, ms: _zeek(a, b, ms, "_"),
+    "zeek/wrapped": lambda a, b, ms: {"conn": _zeek(a, b, ms)},
+    "suricata": lambda a, b, ms: {
+        "timestamp": iso(ms + 7_200_000, zone="000+0200"),
+        "flow_id": 358186737135978,
+        "event_type": "flow",
+        "src_ip": a,
+        "src_port": 38195,
+        "dest_ip": b,
+        "dest_port": 53,
+        "proto": "TCP",
+        "flow": {"pkts_toserver": 4, "bytes_toserver": 304, "state": "closed", "alerted": False},
+    },
+    "ecs": lambda a, b, ms: {
+        "@timestamp": iso(ms),
+        "ecs": {"version": "8.0.0"},
+        "source": {"ip": a, "port": 50001, "bytes": 338},
+        "destination": {"ip": b, "port": 443, "bytes": 1500},
+        "network": {"transport": "tcp", "type": "ipv4"},
+    },
+    "hubble": lambda a, b, ms: {
+        "flow": {
+            "time": iso(ms, zone="000000Z"),
+            "IP": {"source": a, "destination": b, "ipVersion": "IPv4"},
+            "source": {"identity": 1, "labels": ["reserved:host"]},
+            "destination": {"identity": 2, "labels": ["reserved:world"]},
+        },
+        "node_name": "worker",
+        "time": iso(ms + 1),
+    },
+    "json": lambda a, b, ms: {"source": a, "target": b, "time": ms},
+}
+
+
+def _aws(a, b, ms):
+    return (
+        f"2 111122223333 eni-0a1 {a} {b} 50001 22 6 20 4249 {ms // 1000 - 9} {ms // 1000} ACCEPT OK"
+    )
+
+
+def _each(message):
+    return lambda flows: [message(*flow) for flow in flows]
+
+
+def _json(record):
+    return _each(lambda *flow: json.dumps(record(*flow), separators=(",", ":")).encode())
+
+
+MESSAGES = {
+    **{name: _json(record) for name, record in OBJECTS.items()},
+    "goflow2-protobuf": _each(_goflow2_v2),
+    "goflow2-v1-protobuf": _each(_goflow2_v1),
+    "aws-vpc": _each(lambda *flow: _aws(*flow).encode()),
+}
+
+
+def _lines(values):
+    return lambda flows: b"".join(value + b"\n" for value in values(flows))
+
+
+def _table(above, row, below=""):
+    return lambda flows: (above + "".join(row(*flow) + "\n" for flow in flows) + below).encode()
+
+
+def _numbered(above, row):
+    def text(flows):
+        ids = {}
+        rows = [(*(ids.setdefault(end, len(ids) + 1) for end in (a, b)), ms) for a, b, ms in flows]
+        return _table(above.format(nodes=len(ids), edges=len(rows)), row)(rows)
+
+    return text
+
+
+def parquet(columns, **settings):
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    file = io.BytesIO()
+    pq.write_table(pa.table(columns), file, **settings)
+    return file.getvalue()
+
+
+def _parquet(flows):
+    sources, targets, times = zip(*flows, strict=True)
+    return parquet({"time": times, "source": sources, "target": targets}, row_group_size=100)
+
+
+_ZEEK_HEADER = (
+    "#separator \\x09\n#unset_field\t-\n#path\tconn\n"
+    "#fields\tts\tuid\tid.orig_h\tid.orig_p\tid.resp_h\tid.resp_p\tproto\tservice\n"
+    "#types\ttime\tstring\taddr\tport\taddr\tport\tenum\tstring\n"
+)
+
+FILES = {
+    **{name: _lines(values) for name, values in MESSAGES.items()},
+    "goflow2-v1-protobuf": lambda flows: b"".join(prefixed(_goflow2_v1(*f)) for f in flows),
+    "goflow2/pretty": lambda flows: "\n".join(
+        json.dumps(OBJECTS["goflow2"](*flow), indent=4) for flow in flows
+    ).encode(),
+    "json/array": lambda flows: json.dumps([OBJECTS["json"](*flow) for flow in flows]).encode(),
+    "pmacct/csv": _table(
+        "PEER_SRC_IP,SRC_IP,DST_IP,TIMESTAMP_START,PACKETS\n--START (77)--\n",
+        lambda a, b, ms: f"192.0.2.1,{a},{b},{iso(ms, ' ', '000')},5",
+        "--END (77)--\n",
+    ),
+    "zeek": _table(
+        _ZEEK_HEADER,
+        lambda a, b, ms: f"{ms / 1000:.6f}\tCHhAvVGS1DHFjwGM9\t{a}\t36844\t{b}\t53\tudp\t-",
+        "#close\t2024-01-01-00-00-00\n",
+    ),
+    "aws-vpc/custom": _table(
+        "pkt-srcaddr dstaddr end srcaddr log-status\n- - 1700000000 - NODATA\n",
+        lambda a, b, ms: f"192.0.2.1 {b}  {ms // 1000} {a} OK",
+    ),
+    "nfdump": _table(
+        "firstSeen,duration,proto,srcAddr,srcPort,dstAddr,dstPort,packets,bytes,bpp,flows\n",
+        lambda a, b, ms: f"{iso(ms, ' ', '')},0.000,6,{a},50001,{b},443,1,60,60,1",
+    ),
+    "nfdump/old": _table(
+        "ts,te,td,sa,da,sp,dp,pr\n",
+        lambda a, b, ms: f"{iso(ms, ' ')[:19]},{iso(ms, ' ')[:19]},0.000,{a},{b},50001,443,TCP",
+        "Summary\nflows,bytes,packets,avg_bps,avg_pps,avg_bpp\n2,2300,5,7,9,460\n",
+    ),
+    "edges": _table("", lambda a, b, ms: f"{a} {b} {ms}"),
+    "csv": _table("source,target,time\n", lambda a, b, ms: f"{a},{b},{iso(ms)}"),
+    "tsv": _table("time\tsrc\tdst\n", lambda a, b, ms: f"{ms}\t{a}\t{b}"),
+    "snap": _table("# Directed graph\n# From\tTo\n", lambda a, b, ms: f"{a}\t{b}\t{ms // 1000}"),
+    "konect": _numbered("% asym positive\n", lambda a, b, ms: f"{a} {b}\t1 {ms // 1000}"),
+    "caida": _numbered("# source:topology|BGP\n", lambda a, b, ms: f"{a}|{b}|-1|bgp"),
+    "matrix-market": _numbered(
+        "%%MatrixMarket matrix coordinate real general\n% flows\n{nodes} {nodes} {edges}\n",
+        lambda a, b, ms: f"{a} {b} 0.5",
+    ),
+    "parquet": _parquet,
+}
