@@ -25,6 +25,10 @@ class BrokerError(StreamprocError):
     """Kafka cannot be reached or refused a request. Trying again later may work."""
 
 
+class AccessError(BrokerError):
+    """Kafka and the settings disagree about credentials, certificates or permissions."""
+
+
 def quoted(text: str | bytes, limit: int = 80) -> str:
     """Users' text made safe for a message: shortened, quoted, control characters escaped."""
     if isinstance(text, bytes):

@@ -64,6 +64,10 @@ class EdgeBatch:
         )
         return batch.without(a == b, "self_loop")
 
+    @classmethod
+    def empty(cls) -> Self:
+        return cls(np.empty(0, np.uint64), np.empty(0, np.uint64))
+
     def __len__(self) -> int:
         return len(self.u)
 

@@ -21,6 +21,10 @@ class Span(NamedTuple):
     left: int
     """The work left, for progress and for balancing workers: bytes on disk, rows or offsets."""
 
+    @property
+    def done(self) -> bool:
+        return self.start == self.end
+
 
 class Chunk(NamedTuple):
     batch: EdgeBatch
@@ -46,7 +50,11 @@ class Source(ABC):
 
     @abstractmethod
     def read(self, spans: Sequence[Span]) -> Generator[Chunk, None, None]:
-        """Batches of bounded size. The last chunk has nothing left."""
+        """Batches of bounded size. The last chunk's spans, if it has any, are done."""
+
+    def extend(self, finished: Sequence[Span]) -> list[Span]:
+        """More to read in this pass, after and by the same collector as the finished spans."""
+        return []
 
     def end_pass(self) -> None:  # noqa: B027
         """Raise SourceChangedError if the pass cannot be trusted."""
@@ -56,5 +64,9 @@ class Source(ABC):
         """Whether the passes so far may have seen different graphs."""
         return False
 
-    def close(self) -> None:  # noqa: B027
-        """Release what the source holds, such as a spool file."""
+    def disconnect(self) -> None:  # noqa: B027
+        """Drop this copy's connections. It can still be read afterwards."""
+
+    def close(self) -> None:
+        """Release all that the source holds, such as a spool file."""
+        self.disconnect()

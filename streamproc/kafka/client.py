@@ -1,0 +1,133 @@
+"""Makes librdkafka clients, and turns their failures into messages that hold no secret."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from confluent_kafka import Consumer, KafkaError, KafkaException, Producer
+from confluent_kafka.admin import AdminClient
+
+from streamproc.errors import AccessError, BrokerError, UsageError
+from streamproc.kafka.address import Topic
+
+C = TypeVar("C")
+
+_SECRET = re.compile(r"password|secret|passphrase|key\.pem|jaas|oauthbearer\.config")
+_DENIED = {
+    KafkaError._AUTHENTICATION,
+    KafkaError.SASL_AUTHENTICATION_FAILED,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED,
+    KafkaError.GROUP_AUTHORIZATION_FAILED,
+    KafkaError.CLUSTER_AUTHORIZATION_FAILED,
+    KafkaError.TRANSACTIONAL_ID_AUTHORIZATION_FAILED,
+}
+_CONSUMER_DEFAULTS = {
+    # A full prefetch queue pauses fetching for this long: a whole second by default.
+    "fetch.queue.backoff.ms": 2,
+    # The queue's byte limit counts values alone, and a queued record costs some 300 bytes.
+    "queued.min.messages": 30_000,
+    "queued.max.messages.kbytes": 16_384,
+    "message.max.bytes": 400_000,
+    "fetch.max.bytes": 400_000,
+    "receive.message.max.bytes": 100_000_000,
+}
+_CONSUMER_RULES = {
+    "isolation.level": "read_committed",
+    "enable.auto.commit": False,
+    "allow.auto.create.topics": False,
+}
+_PRODUCER_DEFAULTS = {"compression.type": "lz4", "linger.ms": 20}
+_PRODUCER_RULES = {"enable.idempotence": True, "partitioner": "murmur2_random"}
+
+_librdkafka_log = logging.getLogger("streamproc.librdkafka")
+_silent_log = logging.Logger("silent", logging.CRITICAL + 1)
+
+
+class Link:
+    """Makes clients for one topic's cluster, and remembers why their connections failed.
+
+    The user's properties override our defaults, but not the rules that correctness rests on.
+    """
+
+    def __init__(self, topic: Topic) -> None:
+        self.topic = topic
+        self._fault: KafkaError | None = None
+        self._denial: KafkaError | None = None
+
+    def admin(self) -> AdminClient:
+        return self._make(AdminClient, {}, {})
+
+    def consumer(self, rules: Mapping[str, Any]) -> Consumer:
+        return self._make(Consumer, _CONSUMER_DEFAULTS, {**_CONSUMER_RULES, **rules})
+
+    def producer(self, rules: Mapping[str, Any]) -> Producer:
+        return self._make(Producer, _PRODUCER_DEFAULTS, {**_PRODUCER_RULES, **rules})
+
+    def note(self, error: KafkaError) -> None:
+        """Remember an error that librdkafka goes on to handle by itself."""
+        if _is_denial(error):
+            self._denial = error
+        elif error.code() != KafkaError._ALL_BROKERS_DOWN:
+            self._fault = error
+
+    def check_access(self) -> None:
+        """Raise if a poll has reported a refused login, which librdkafka retries for ever."""
+        if denial := self._denial:
+            self._denial = None
+            raise self.error("log in to", denial)
+
+    def error(self, action: str, cause: KafkaError | str) -> BrokerError:
+        """The error for failing to `action` the topic."""
+        if isinstance(cause, KafkaError) and _is_denial(cause):
+            advice = "Check the credentials, certificates and permissions under [kafka]"
+            return AccessError(
+                self._masked(f"cannot {action} {self.topic}: {cause.str()}. {advice}")
+            )
+        text = cause.str() if isinstance(cause, KafkaError) else cause
+        detail = f" (last connection error: {self._fault.str()})" if self._fault else ""
+        return BrokerError(self._masked(f"cannot {action} {self.topic}: {text}{detail}"))
+
+    @contextmanager
+    def trying_to(self, action: str) -> Iterator[None]:
+        try:
+            yield
+        except KafkaException as failure:
+            raise self.error(action, failure.args[0]) from None
+
+    def _make(
+        self,
+        kind: Callable[[dict[str, Any]], C],
+        defaults: Mapping[str, Any],
+        rules: Mapping[str, Any],
+    ) -> C:
+        properties = self.topic.properties
+        config = {
+            "client.id": "streamproc",
+            "reconnect.backoff.max.ms": 1000,
+            **defaults,
+            **properties,
+            **rules,
+            "bootstrap.servers": self.topic.servers,
+            "error_cb": self.note,
+            "logger": _librdkafka_log if "debug" in properties else _silent_log,
+        }
+        try:
+            return kind(config)
+        except KafkaException as failure:
+            raise UsageError(self._masked(f"under [kafka]: {failure.args[0].str()}")) from None
+
+    def _masked(self, text: str) -> str:
+        for name, value in self.topic.properties.items():
+            if value and _SECRET.search(name):
+                text = text.replace(value, "***")
+        return text
+
+
+def _is_denial(error: KafkaError) -> bool:
+    # A broker that goes down during a handshake is reported under the same two codes.
+    if "Disconnected" in error.str() or "Broker transport failure" in error.str():
+        return False
+    untrusted = error.code() == KafkaError._SSL and "certificate" in error.str()
+    return untrusted or error.code() in _DENIED

@@ -1,0 +1,86 @@
+"""Picks the active replica of a job: the group member that holds partition 0 of its output."""
+
+import threading
+from contextlib import suppress
+from typing import Any
+
+from confluent_kafka import Consumer, KafkaException, TopicPartition
+
+from streamproc.errors import BrokerError
+from streamproc.kafka.address import Topic
+from streamproc.kafka.client import Link
+from streamproc.kafka.group import membership
+
+
+class DeposedError(BrokerError):
+    """This replica is no longer the active one."""
+
+
+class Election:
+    """A membership kept alive by its own thread, so that long work does not lose it.
+
+    Each spell as the active replica is a numbered term.
+    """
+
+    def __init__(self, output: Topic, job: str, session_timeout: float) -> None:
+        self.output = output
+        self.group = f"streamproc.{output.name}.{job}"
+        self.term: int | None = None
+        """The current term, or None on a standby."""
+        self._terms = 0
+        self._link = Link(output)
+        self._lock = threading.Lock()  # a consumer may be used by one thread at a time
+        self._closing = threading.Event()
+        rules = {**membership(self.group, session_timeout), "auto.offset.reset": "latest"}
+        self._consumer = self._link.consumer(rules)
+        self._consumer.subscribe(
+            [output.name], on_assign=self._won, on_revoke=self._lost, on_lost=self._lost
+        )
+        self._thread = threading.Thread(target=self._poll, name="election", daemon=True)
+        self._thread.start()
+
+    def check_access(self) -> None:
+        self._link.check_access()
+
+    def check(self, term: int) -> None:
+        """Raise DeposedError if this term is over."""
+        if self.term != term:
+            raise DeposedError("this replica is no longer the active one")
+
+    def credentials(self, term: int) -> Any:
+        """The group generation. The broker refuses a transaction that carries a stale one."""
+        with self._lock:
+            self.check(term)
+            return self._consumer.consumer_group_metadata()
+
+    def committed_note(self) -> str:
+        """The text stored with the group's offset by the last committed transaction."""
+        seat = [TopicPartition(self.output.name, 0)]
+        with self._lock, self._link.trying_to("read the group's offset in"):
+            (found,) = self._consumer.committed(seat, self.output.timeout)
+            if found.error:
+                raise KafkaException(found.error)
+        return found.metadata or ""
+
+    def close(self) -> None:
+        """Leave the group, so that a standby takes over at once."""
+        self._closing.set()
+        self._thread.join()
+        self.term = None
+        self._consumer.close()
+
+    def _poll(self) -> None:
+        while not self._closing.wait(0.05):
+            with self._lock, suppress(KafkaException):
+                for message in self._consumer.consume(100, 0):
+                    if error := message.error():
+                        self._link.note(error)
+
+    def _won(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        if any(at.partition == 0 for at in partitions):
+            self._terms += 1
+            self.term = self._terms
+
+    def _lost(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        if any(at.partition == 0 for at in partitions):
+            self.term = None

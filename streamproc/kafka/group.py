@@ -1,0 +1,92 @@
+"""Reads a raw flow topic as a member of a consumer group."""
+
+import logging
+from typing import cast
+
+from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
+
+from streamproc.kafka.address import Topic
+from streamproc.kafka.client import Link
+
+log = logging.getLogger(__name__)
+
+_BATCH = 10_000
+_POLL_SECONDS = 0.2
+_REBALANCING = {
+    KafkaError.REBALANCE_IN_PROGRESS,
+    KafkaError.ILLEGAL_GENERATION,
+    KafkaError.UNKNOWN_MEMBER_ID,
+    KafkaError._ASSIGNMENT_LOST,
+}
+
+
+def membership(group: str, session_timeout: float) -> dict[str, str | int]:
+    """The properties of a member that others replace after this many seconds of silence."""
+    return {
+        "group.id": group,
+        "group.protocol": "classic",
+        "partition.assignment.strategy": "cooperative-sticky",
+        "session.timeout.ms": round(1000 * session_timeout),
+        "heartbeat.interval.ms": round(1000 * session_timeout / 6),
+    }
+
+
+class GroupReader:
+    """Hands out batches, and commits each only when told that it has been dealt with."""
+
+    def __init__(self, topic: Topic, group: str, session_timeout: float) -> None:
+        self._link = Link(topic)
+        reset = topic.properties.get("auto.offset.reset", "earliest")
+        rules = {**membership(group, session_timeout), "auto.offset.reset": reset}
+        self._consumer = self._link.consumer(rules)
+        self._consumer.subscribe([topic.name])
+        self.messages: list[Message] = []
+
+    def next_values(self) -> list[bytes | None]:
+        """The values of the next batch, which may be empty."""
+        with self._link.trying_to("read"):
+            self.messages = self._consumer.consume(_BATCH, _POLL_SECONDS)
+        self._link.check_access()
+        for error in filter(None, map(Message.error, self.messages)):
+            raise self._link.error("read", error)
+        return list(map(Message.value, self.messages))
+
+    def newest_timestamp(self) -> int:
+        """The latest record timestamp in the current batch, in epoch milliseconds."""
+        return max(map(Message.timestamp, self.messages))[1]
+
+    def origin(self, index: int) -> dict[str, str]:
+        """Where a message of the current batch came from."""
+        message = self.messages[index]
+        return {
+            "topic": self._link.topic.name,
+            "partition": str(message.partition()),
+            "offset": str(message.offset()),
+        }
+
+    def commit(self) -> None:
+        """Commit the current batch. During a rebalance the next owner reads it again instead."""
+        partitions = map(Message.partition, self.messages)
+        last = dict(zip(partitions, self.messages, strict=True))
+        offsets = [
+            TopicPartition(self._link.topic.name, cast(int, p), cast(int, message.offset()) + 1)
+            for p, message in last.items()
+        ]
+        try:
+            self._consumer.commit(offsets=offsets, asynchronous=False)
+        except KafkaException as failure:
+            if failure.args[0].code() not in _REBALANCING:
+                raise self._link.error("commit offsets of", failure.args[0]) from None
+            log.info("the group is rebalancing, so some records will be read again")
+
+    def lag(self) -> int:
+        """Records waiting in this member's partitions, by the latest fetch."""
+        positions = self._consumer.position(self._consumer.assignment())
+        return sum(
+            max(self._consumer.get_watermark_offsets(at, cached=True)[1] - at.offset, 0)
+            for at in positions
+            if at.offset >= 0
+        )
+
+    def close(self) -> None:
+        self._consumer.close()

@@ -1,0 +1,91 @@
+"""Publishes results in transactions, each with a receipt that outlives the process."""
+
+from contextlib import closing
+
+import msgspec
+from confluent_kafka import KafkaError, Message, TopicPartition
+
+from streamproc.errors import InputError, quoted
+from streamproc.kafka.client import Link
+from streamproc.kafka.election import Election
+from streamproc.kafka.replay import OffsetsGoneError, Replay
+
+
+class Receipt(msgspec.Struct, frozen=True):
+    """Says which full run was published last. It is stored as the group's offset metadata."""
+
+    version: int = 1
+    run_id: str = ""
+    subject: str = ""
+    """A digest of the settings and records that the run described."""
+    partition: int = 0
+    offset: int = -1
+
+
+class Publisher:
+    """The output of one term. Making one fences all earlier ones and settles their transactions.
+
+    After an error it must be thrown away; the next one's `receipt` says what got through.
+    """
+
+    def __init__(self, election: Election, term: int, job: str) -> None:
+        self._election, self._term, self._key = election, term, job.encode()
+        self._topic = election.output
+        self._link = Link(self._topic)
+        self._producer = self._link.producer({"transactional.id": election.group, "linger.ms": 0})
+        with self._link.trying_to("start publishing to"):
+            self._producer.init_transactions(self._topic.timeout)
+        note = election.committed_note()
+        try:
+            self.receipt = msgspec.json.decode(note or "{}", type=Receipt)
+        except msgspec.DecodeError:
+            raise InputError(
+                f"another program uses the consumer group {election.group}: it stored "
+                f"{quoted(note)}. Give this job another name"
+            ) from None
+
+    def publish_full(self, value: bytes, run_id: str, subject: str) -> None:
+        """Commit a full run's result and its receipt, both or neither."""
+        with self._link.trying_to("publish to"):
+            partition, offset = self._send(value)
+            self._commit(Receipt(1, run_id, subject, partition, offset))
+
+    def publish_live(self, value: bytes) -> None:
+        with self._link.trying_to("publish to"):
+            self._send(value)
+            self._commit(self.receipt)
+
+    def last_full(self) -> bytes | None:
+        """The result that the receipt names, if the topic still has it."""
+        partition, offset = self.receipt.partition, self.receipt.offset
+        if offset < 0:
+            return None
+        try:
+            with closing(Replay(self._topic)) as replay:
+                batches = replay.read({partition: (offset, offset + 1)})
+                return next((value for records in batches for value in records.values()), None)
+        except OffsetsGoneError:
+            return None
+
+    def _send(self, value: bytes) -> tuple[int, int]:
+        self._election.check(self._term)
+        reports: list[tuple[KafkaError | None, Message]] = []
+        self._producer.begin_transaction()
+        self._producer.produce(
+            self._topic.name, value, self._key, on_delivery=lambda *report: reports.append(report)
+        )
+        self._producer.flush(self._topic.timeout)
+        if not reports:
+            raise self._link.error("publish to", f"no answer in {self._topic.timeout:g} s")
+        error, message = reports[0]
+        if error:
+            raise self._link.error("publish to", error)
+        return message.partition() or 0, message.offset() or 0
+
+    def _commit(self, receipt: Receipt) -> None:
+        note = msgspec.json.encode(receipt).decode()
+        seat = [TopicPartition(self._topic.name, 0, receipt.offset + 1, note)]
+        generation = self._election.credentials(self._term)
+        self._producer.send_offsets_to_transaction(seat, generation, self._topic.timeout)
+        self._producer.commit_transaction(self._topic.timeout)
+        self.receipt = receipt

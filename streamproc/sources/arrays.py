@@ -1,0 +1,87 @@
+"""Edges that a program already holds: an (m, 2) array, or pairs of labels."""
+
+import hashlib
+from collections.abc import Generator, Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from streamproc.errors import InputError, quoted
+from streamproc.formats.addresses import normalise
+from streamproc.graph.arrays import Array
+from streamproc.graph.batch import EdgeBatch
+from streamproc.graph.labels import Labels
+from streamproc.sources.contract import Chunk, Plan, Source, Span
+
+_BATCH_ROWS = 1 << 15
+
+
+class ArraySource(Source):
+    """Labels are integers, strings or bytes. Integer 7 is the node labelled "7"."""
+
+    def __init__(self, edges: Iterable[Any], *, bipartite: bool = False) -> None:
+        self._bipartite = bipartite
+        table = np.asarray(edges) if hasattr(edges, "__array__") else _table_of(edges)
+        if table.size == 0 and len(table.shape) < 2:
+            table = np.empty((0, 2), np.int64)
+        if table.ndim != 2 or table.shape[1] != 2:
+            raise InputError(f"edges must have shape (m, 2), not {table.shape}")
+        if table.size and table.dtype.kind not in "iuOUST":
+            raise InputError(
+                f"edges must be integers or strings, not {table.dtype}, which cannot name every "
+                "node exactly. Convert them with .astype(int) if they are whole numbers"
+            )
+        self._table = table
+
+    def plan(self) -> Plan:
+        digest = hashlib.sha256()
+        for batch, _ in self.read(self.begin_pass(1)):
+            digest.update(np.column_stack((batch.u, batch.v)).tobytes())
+        return {"rows": len(self._table), "sha256": digest.hexdigest()}
+
+    def begin_pass(self, workers: int) -> list[Span]:
+        cuts = [len(self._table) * i // workers for i in range(workers + 1)]
+        return [Span(0, start, end, end - start) for start, end in pairwise(cuts) if start < end]
+
+    def read(self, spans: Sequence[Span]) -> Generator[Chunk, None, None]:
+        for i, (_, first, _, rows) in enumerate(spans):
+            end = first + rows
+            for start in range(first, end, _BATCH_ROWS):
+                stop = min(start + _BATCH_ROWS, end)
+                sides = (_labels(side, start) for side in self._table[start:stop].T)
+                batch = EdgeBatch.from_labels(*sides, bipartite=self._bipartite)
+                yield Chunk(batch, [Span(0, stop, end, end - stop), *spans[i + 1 :]])
+
+
+def _table_of(edges: Iterable[Any]) -> Array:
+    """Pairs as an array of objects: numpy's own choice of type can round large ids to floats."""
+    try:
+        pairs = list(edges)
+    except TypeError:
+        kind = type(edges).__name__
+        raise InputError(f"cannot read edges from a {kind}: give pairs, a path or a URL") from None
+    table = np.array(pairs, object)
+    if pairs and table.shape != (len(pairs), 2):
+        row = next(i for i, pair in enumerate(pairs) if np.array(pair, object).shape != (2,))
+        raise InputError(f"edge {row} is not a pair of labels: {quoted(repr(pairs[row]))}")
+    if set(map(type, table.flat)) == {int} and -(2**63) <= table.min() <= table.max() < 2**63:
+        return table.astype(np.int64)
+    return table
+
+
+def _labels(side: Array, first_row: int) -> Labels:
+    if side.dtype.kind in "iu":
+        return Labels.from_integers(side)
+    rows = enumerate(side.tolist(), first_row)
+    return normalise(Labels.from_bytes([_spelling(label, row) for row, label in rows]))
+
+
+def _spelling(label: object, row: int) -> bytes:
+    if isinstance(label, str) and label:
+        return label.encode(errors="surrogatepass")
+    if isinstance(label, bytes) and label:
+        return label
+    if isinstance(label, int | np.integer) and not isinstance(label, bool):
+        return b"%d" % label
+    raise InputError(f"edge {row} has {quoted(repr(label))} for a label, not an integer or text")

@@ -1,0 +1,242 @@
+"""An edge topic, replayed by offset.
+
+Every pass first reads up to end offsets that were frozen when the run began. While the topic's
+lag guard holds, that range is one unchanging graph. Without a guard, or once it has run out, the
+cleaner may have dropped an edge from the range in favour of a later record, so the pass goes on
+to the live end of each partition that has grown, and the run is no longer a snapshot.
+"""
+
+import time
+from collections.abc import Generator, Sequence
+from functools import cached_property
+from typing import Any
+
+import msgspec
+
+from streamproc.errors import BrokerError, SourceChangedError
+from streamproc.graph.batch import EdgeBatch
+from streamproc.kafka.address import Topic
+from streamproc.kafka.admin import Admin, MissingTopicError, TopicState
+from streamproc.kafka.edges import EdgeDecoder
+from streamproc.kafka.replay import OffsetsGoneError, Ranges, Replay
+from streamproc.sources.contract import Chunk, Plan, Source, Span
+
+_GUARD_MARGIN = 0.95
+_LONGEST_TRANSACTION = 900.0  # the broker's default transaction.max.timeout.ms
+_CHASE_LIMIT = 10
+"""A pass stops chasing the live end after this many times the topic's length, plus a million."""
+
+
+class _Plan(msgspec.Struct):
+    topic_id: str
+    starts: list[int]
+    ends: list[int]
+    needed: list[int]
+    """Retention may remove what lies before these offsets, as it is outside the window."""
+    frozen_at: float
+    held_back: list[int]
+    """The partitions that had an open transaction."""
+    moved: bool = False
+
+
+class TopicSource(Source):
+    def __init__(
+        self,
+        topic: Topic,
+        *,
+        bipartite: bool = False,
+        times: bool = False,
+        since: int | None = None,
+    ) -> None:
+        """Freeze the offsets. `since` is the start of the window, in epoch milliseconds."""
+        self.topic = topic
+        self._decoder = EdgeDecoder(topic, bipartite=bipartite, times=times)
+        self._caught_up: set[int] = set()
+        self._pass_began = frozen_at = time.time()
+        self._state = state = self._admin.describe()
+        needed = state.starts if since is None else self._admin.offsets_since(state, since)
+        held_back = self._admin.open_transactions(state)
+        self._plan = _Plan(
+            state.id, list(state.starts), list(state.ends), list(needed), frozen_at, held_back
+        )
+        self.warnings: set[str] = set()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("_admin", "_replay")}
+
+    @cached_property
+    def _admin(self) -> Admin:
+        return Admin(self.topic)
+
+    @cached_property
+    def _replay(self) -> Replay:
+        return Replay(self.topic)
+
+    @property
+    def id(self) -> str:
+        return self._plan.topic_id
+
+    @property
+    def offsets(self) -> dict[int, tuple[int, int]]:
+        """By partition, the start and the exclusive end of what the last pass read."""
+        return dict(enumerate(zip(self._plan.starts, self._plan.ends, strict=True)))
+
+    @property
+    def frozen_at(self) -> float:
+        return self._plan.frozen_at
+
+    @property
+    def held_back(self) -> list[int]:
+        return self._plan.held_back
+
+    @property
+    def moved(self) -> bool:
+        return self._plan.moved
+
+    def plan(self) -> Plan:
+        return dict(msgspec.to_builtins(self._plan))
+
+    def resume(self, plan: Plan) -> None:
+        try:
+            saved = msgspec.convert(plan, _Plan)
+        except msgspec.ValidationError:
+            raise SourceChangedError("it was not taken from a topic") from None
+        if saved.topic_id != self._state.id:
+            raise SourceChangedError("it belongs to another topic, or to one that was deleted")
+        self._check_offsets(saved, self._state)
+        guard, age = self._state.guard_seconds, time.time() - saved.frozen_at
+        if 0 < guard < age:
+            raise SourceChangedError(f"it has outlived the topic's lag guard of {guard:g} s")
+        # With no guard at all, catching up is sound for as long as tombstones are kept.
+        if not guard and saved.ends != self._state.ends and age > self._tombstone_seconds:
+            raise SourceChangedError("it has outlived the topic's delete.retention.ms")
+        self._plan = saved
+
+    def begin_pass(self, workers: int) -> list[Span]:
+        self._refresh()
+        self._check_offsets(self._plan, self._state)
+        self._caught_up.clear()
+        self._pass_began = time.time()
+        bounds = zip(self._state.starts, self._plan.ends, strict=False)
+        return [_span(p, min(start, end), end) for p, (start, end) in enumerate(bounds)]
+
+    def extend(self, finished: Sequence[Span]) -> list[Span]:
+        plan = self._plan
+        for span in finished:
+            plan.ends[span.part] = span.start
+        self._refresh()
+        if self._guarded(plan):
+            return []
+        added = self._adopt_new_partitions()
+        parts = {span.part for span in finished}.union(added) - self._caught_up
+        self._caught_up |= parts
+        grown = [p for p in sorted(parts) if self._state.ends[p] > plan.ends[p]]
+        plan.moved |= bool(grown)
+        return [Span(p, plan.ends[p], None, self._state.ends[p] - plan.ends[p]) for p in grown]
+
+    def end_pass(self) -> None:
+        self._refresh()
+        if self.moved and time.time() - self._pass_began > self._tombstone_seconds:
+            self.warnings.add(
+                "a pass took longer than the topic's delete.retention.ms, so it may have missed "
+                "deletions: raise that setting"
+            )
+
+    def tail(self) -> list[Span]:
+        """What has been written since the last pass or tail. The plan moves on to include it."""
+        frozen_at = time.time()
+        self._refresh()
+        self._adopt_new_partitions()
+        plan, state = self._plan, self._state
+        if not self._guarded(plan) and plan.ends != state.ends:
+            plan.moved = True
+        self._check_offsets(plan, state)
+        spans = [
+            _span(p, *bounds) for p, bounds in enumerate(zip(plan.ends, state.ends, strict=True))
+        ]
+        plan.ends, plan.frozen_at = list(state.ends), frozen_at
+        return spans
+
+    def read(self, spans: Sequence[Span]) -> Generator[Chunk, None, None]:
+        ranges: Ranges = {span.part: (span.start, span.end) for span in spans}
+        while True:
+            try:
+                for records in self._replay.read(ranges):
+                    yield Chunk(self._decoder.decode(records), self._rest(ranges))
+            except OffsetsGoneError as gone:
+                self._skip_expired(ranges, gone)
+                yield Chunk(EdgeBatch.empty(), self._rest(ranges))
+            else:
+                return
+
+    def disconnect(self) -> None:
+        vars(self).pop("_admin", None)
+        if replay := vars(self).pop("_replay", None):
+            replay.close()
+
+    @property
+    def _tombstone_seconds(self) -> float:
+        return int(self._state.config["delete.retention.ms"]) / 1000
+
+    def _guarded(self, plan: _Plan) -> bool:
+        # Records behind an open transaction lie past the frozen end, yet are older than it.
+        head_start = _LONGEST_TRANSACTION if plan.held_back else 0
+        return time.time() - plan.frozen_at + head_start < _GUARD_MARGIN * self._state.guard_seconds
+
+    def _refresh(self) -> None:
+        try:
+            self._state = self._admin.describe()
+        except MissingTopicError:
+            raise SourceChangedError(f"{self.topic} was deleted while it was being read") from None
+        if self._state.id != self._plan.topic_id:
+            raise SourceChangedError(
+                f"{self.topic} was deleted and created again while it was being read"
+            )
+
+    def _adopt_new_partitions(self) -> range:
+        added = range(len(self._plan.ends), len(self._state.ends))
+        for offsets in (self._plan.starts, self._plan.ends, self._plan.needed):
+            offsets.extend(self._state.starts[p] for p in added)
+        return added
+
+    def _check_offsets(self, plan: _Plan, state: TopicState) -> None:
+        for p, (needed, end) in enumerate(zip(plan.needed, plan.ends, strict=True)):
+            place = f"partition {p} of {self.topic}"
+            if state.starts[p] > needed:
+                raise SourceChangedError(
+                    f"the start of {place} moved from offset {needed} to {state.starts[p]} "
+                    "(retention, or deleted records), taking edges that the run needs"
+                )
+            if state.ends[p] < end:
+                raise SourceChangedError(f"{place} was cut from offset {end} to {state.ends[p]}")
+
+    def _skip_expired(self, ranges: Ranges, gone: OffsetsGoneError) -> None:
+        """Go on past records that retention took, if they were all outside the window."""
+        self.disconnect()
+        self._refresh()
+        self._check_offsets(self._plan, self._state)
+        behind = [p for p, (at, end) in ranges.items() if at != end and at < self._state.starts[p]]
+        if not behind:
+            raise gone
+        for p in behind:
+            start, end = self._state.starts[p], ranges[p][1]
+            ranges[p] = start if end is None else min(start, end), end
+
+    def _rest(self, ranges: Ranges) -> list[Span]:
+        rest = []
+        for p, (at, end) in ranges.items():
+            live_end = self._state.ends[p]
+            if (
+                end is None
+                and at - live_end > _CHASE_LIMIT * (live_end - self._plan.starts[p]) + 1e6
+            ):
+                raise BrokerError(
+                    f"partition {p} of {self.topic} grows faster than it can be read. "
+                    "Give the topic a lag guard: `streamproc doctor` prints how"
+                )
+            rest.append(Span(p, at, end, max((live_end if end is None else end) - at, 0)))
+        return rest
+
+
+def _span(partition: int, start: int, end: int) -> Span:
+    return Span(partition, start, end, end - start)
