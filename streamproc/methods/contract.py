@@ -37,6 +37,9 @@ class Collector(ABC):
     edge wins, so a deletion removes it. A fresh one is sent to each worker, so it must pickle.
     """
 
+    auxiliary = False
+    """True for a pass that only looks something up, and so does not define the graph counted."""
+
     @abstractmethod
     def add(self, batch: EdgeBatch) -> None: ...
 

@@ -5,11 +5,13 @@ import numpy as np
 from streamproc.graph.arrays import Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.labels import Labels
-from streamproc.methods.contract import Arrays, Collector, Space
+from streamproc.methods.contract import Arrays, Collector, Estimate, Method, Space, nest, unnest
 
 
 class Names(Collector):
     """Remembers the label of each wanted node that passes by."""
+
+    auxiliary = True
 
     def __init__(self, wanted: Ids) -> None:
         self._missing = np.unique(wanted)
@@ -51,3 +53,50 @@ class Names(Collector):
             self._found[int(ids[row])] = labels[row]
             self._label_bytes += len(labels[row])
         self._missing = np.delete(self._missing, places)
+
+
+class WithNames(Method[tuple[Estimate, list[str]]]):
+    """An estimate and the labels of its top nodes, which one more pass looks up.
+
+    That pass ends as soon as it has them all, and there is none if there are no top nodes.
+    """
+
+    def __init__(self, counting: Method[Estimate]) -> None:
+        self.needs_snapshot = counting.needs_snapshot
+        self._counting = counting
+        self._names: Names | None = None
+
+    def collector(self) -> Collector | None:
+        if self._names is not None:
+            return None
+        if (collector := self._counting.collector()) is not None:
+            return collector
+        names = self._fresh_names()
+        return None if names.satisfied else names
+
+    def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        if isinstance(collector, Names):
+            self._names = collector
+        else:
+            self._counting.finish_pass(collector, moved=moved)
+
+    def answer(self) -> tuple[Estimate, list[str]]:
+        estimate = self._counting.answer()
+        names = self._names or self._fresh_names()
+        return estimate, [names.label(node) for node, _ in estimate.top]
+
+    def to_arrays(self) -> Arrays:
+        names = self._names.to_arrays() if self._names else {}
+        return nest("counting", self._counting.to_arrays()) | nest("names", names)
+
+    def restore(self, arrays: Arrays) -> None:
+        self._counting.restore(unnest("counting", arrays))
+        if names := unnest("names", arrays):
+            self._names = self._fresh_names()
+            self._names.merge(names)
+
+    def announcement(self) -> str | None:
+        return self._counting.announcement()
+
+    def _fresh_names(self) -> Names:
+        return Names(np.array([node for node, _ in self._counting.answer().top], np.uint64))

@@ -1,0 +1,86 @@
+"""A lane is one worker's share of a pass: some spans, read into one collector."""
+
+import time
+from collections import Counter
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from streamproc.engine.window import Window
+from streamproc.graph.batch import EdgeBatch
+from streamproc.methods.contract import Arrays, Collector, Space
+from streamproc.sources.contract import Source, Span
+
+
+@dataclass
+class Lane:
+    spans: list[Span]
+    records: int = 0
+    skipped: dict[str, int] = field(default_factory=dict)
+    space: Space = field(default_factory=Space)
+    satisfied: bool = False
+
+    @property
+    def done(self) -> bool:
+        return self.satisfied or all(span.done for span in self.spans)
+
+    @property
+    def left(self) -> int:
+        return 0 if self.done else sum(span.left for span in self.spans)
+
+    def count(self, batch: EdgeBatch, rest: list[Span]) -> None:
+        """Record that a batch has been dealt with."""
+        self.spans = rest
+        self.records += batch.records
+        if batch.skipped:
+            self.skipped = dict(Counter(self.skipped) + Counter(batch.skipped))
+
+
+def share_out(spans: Sequence[Span], workers: int) -> list[Lane]:
+    """At most one lane a worker, of about equal work, each in stream order."""
+    lanes = [Lane([]) for _ in range(max(min(workers, len(spans)), 1))]
+    for span in sorted(spans, key=lambda span: -span.left):
+        min(lanes, key=lambda lane: (lane.left, len(lane.spans))).spans.append(span)
+    for lane in lanes:
+        lane.spans.sort(key=lambda span: (span.part, span.start))
+    return lanes
+
+
+def scan(
+    source: Source, lane: Lane, collector: Collector, window: Window | None
+) -> Generator[None, None, None]:
+    """Read the lane to its end, yielding whenever the lane and the collector agree."""
+    if lane.done:
+        return
+    with closing(source.read(lane.spans)) as chunks:
+        for batch, rest in chunks:
+            if window:
+                batch = window.apply(batch)
+            if len(batch):
+                collector.add(batch)
+            lane.count(batch, rest)
+            lane.space, lane.satisfied = collector.space(), collector.satisfied
+            yield
+            if lane.satisfied:
+                return
+
+
+def scan_for(
+    seconds: float,
+    source: Source,
+    lane: Lane,
+    collector: Collector,
+    saved: Arrays,
+    window: Window | None,
+) -> tuple[Lane, Arrays]:
+    """A worker's task: take a lane further for a while. Running it twice does no harm."""
+    if saved:
+        collector.merge(saved)
+    deadline = None
+    with closing(scan(source, lane, collector, window)) as steps:
+        for _ in steps:
+            # The clock starts with the first batch, as finding one's place in a gzip file is slow.
+            deadline = deadline or time.monotonic() + seconds
+            if time.monotonic() > deadline and lane.records:
+                break
+    return lane, collector.to_arrays()

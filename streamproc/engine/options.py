@@ -1,0 +1,159 @@
+"""The options of a run. Each field is a flag, a keyword argument and a setting of the same name."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from streamproc.engine.units import parse_duration, parse_moment
+from streamproc.errors import UsageError, quoted
+from streamproc.formats.options import ReadOptions
+from streamproc.kafka.address import Topic
+
+DEFAULT_BUDGET = 1_000_000
+
+Seconds = Annotated[float, BeforeValidator(parse_duration), Field(le=1e10)]
+Duration = Annotated[Seconds, Field(gt=0)]
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # How to read
+    format: str | None = None
+    columns: tuple[str, ...] | None = None
+    header: bool | None = None
+    encoding: str | None = None
+    timezone: str = "UTC"
+    bipartite: bool = False
+    kafka: dict[str, SecretStr] = Field(default_factory=dict)
+    broker_timeout: Duration = 30.0
+
+    # What to compute
+    method: Literal["guided", "paper", "exact"] = "guided"
+    budget: int | None = Field(default=None, ge=1, le=1 << 29)
+    seed: int = 0
+    error: float | None = Field(default=None, gt=0, lt=1)
+    at_least: float | None = Field(default=None, ge=1)
+    profile: Literal["practical", "proven"] = "practical"
+    failure: float = Field(default=0.01, gt=0, lt=1)
+    window: Duration | None = None
+    as_of: datetime | None = None
+    top: int = Field(default=0, ge=0, le=1000)
+
+    # How to run
+    workers: int = Field(default=1, ge=1, le=1024)
+    scheduler: str | None = None
+    checkpoint_dir: Path | None = None
+    checkpoint_interval: Duration = 30.0
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], origins: Mapping[str, str] | None = None) -> Self:
+        """Validate, or raise a UsageError that names the option and where it came from."""
+        try:
+            return cls.model_validate({k: v for k, v in values.items() if v is not None})
+        except ValidationError as invalid:
+            first = invalid.errors(include_input=False)[0]
+        problem = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+        if not first["loc"]:
+            raise UsageError(problem)
+        name = str(first["loc"][0])
+        if first["type"] == "extra_forbidden":
+            problem = f"no such setting; did you mean {nearest(name, cls.model_fields)!r}?"
+        raise UsageError(f"{(origins or {}).get(name, name)}: {problem}")
+
+    @property
+    def edge_limit(self) -> int:
+        return self.budget or DEFAULT_BUDGET
+
+    @property
+    def reported_budget(self) -> int | None:
+        """The exact method has no limit unless one is given."""
+        return self.budget if self.method == "exact" else self.edge_limit
+
+    def reading(self, *, times: bool) -> ReadOptions:
+        return ReadOptions(
+            format=self.format,
+            columns=self.columns,
+            bipartite=self.bipartite,
+            timezone=self.timezone,
+            encoding=self.encoding,
+            header=self.header,
+            times=times,
+        )
+
+    def topic(self, url: str) -> Topic:
+        properties = {name: value.get_secret_value() for name, value in self.kafka.items()}
+        return Topic.parse(url, properties, self.broker_timeout)
+
+    def question(self) -> dict[str, Any]:
+        """The options that decide the answer, as JSON values."""
+        deciding = "method budget seed error at_least profile failure window as_of top bipartite"
+        return self.model_dump(mode="json", include=set(deciding.split()))
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _split_columns(cls, value: Any) -> tuple[str, ...]:
+        parts = value if isinstance(value, list | tuple) else str(value).split(",")
+        names = tuple(str(part).strip() for part in parts)
+        if len(names) not in (2, 3) or not all(names):
+            raise ValueError(
+                "give the source and destination, and optionally the time: 2,3 or a,b,t"
+            )
+        return names
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{quoted(name)} is not a zone such as Europe/Vienna") from None
+        return name
+
+    @field_validator("as_of", mode="before")
+    @classmethod
+    def _read_moment(cls, value: object, info: ValidationInfo) -> datetime:
+        return parse_moment(value, info.data.get("timezone", "UTC"))
+
+    @field_validator("kafka", mode="before")
+    @classmethod
+    def _flatten(cls, table: Any) -> Any:
+        return flat_properties(table) if isinstance(table, Mapping) else table
+
+    @model_validator(mode="after")
+    def _compatible(self) -> Self:
+        if self.top and self.method == "paper":
+            raise ValueError("--top needs --method guided or exact")
+        if self.profile != "practical" and self.method != "paper":
+            raise ValueError("--profile applies to --method paper alone")
+        return self
+
+
+def flat_properties(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
+    """librdkafka properties as text. TOML reads an unquoted dotted name as nested tables."""
+    flat: dict[str, str] = {}
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            flat |= flat_properties(value, f"{prefix}{name}.")
+        else:
+            flat[f"{prefix}{name}"] = str(value).lower() if isinstance(value, bool) else str(value)
+    return flat
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
+    return next(iter(difflib.get_close_matches(name, list(known), 1, cutoff)), None)

@@ -1,0 +1,98 @@
+"""Puts a method's answer and a run's record together into a result."""
+
+from typing import Any
+
+from streamproc.engine.options import Options
+from streamproc.engine.result import Host, Result, Verdict
+from streamproc.engine.run import RunState
+from streamproc.engine.units import iso_time
+from streamproc.engine.window import AFTER_AS_OF, UNTIMED
+from streamproc.errors import InputError
+from streamproc.kafka.edges import MALFORMED_KEY
+from streamproc.methods.contract import CONFIDENCE, Estimate, Finding
+from streamproc.sources.contract import Source
+from streamproc.sources.topic import TopicSource
+
+
+def result_of(
+    estimate: Estimate, labels: list[str], state: RunState, source: Source, options: Options
+) -> Result:
+    counts = [cycles for _, cycles in estimate.top]
+    return Result(
+        **_report(estimate, state, source, options),
+        estimate=estimate.value,
+        low=estimate.low,
+        high=estimate.high,
+        confidence=CONFIDENCE,
+        exact=estimate.exact,
+        edges=round(estimate.edges),
+        top=list(map(Host, labels, counts)),
+        split_edges=estimate.split_edges,
+    )
+
+
+def verdict_of(finding: Finding, state: RunState, source: Source, options: Options) -> Verdict:
+    return Verdict(
+        **_report(finding, state, source, options),
+        found=finding.witness is not None,
+        witness=None if finding.witness is None else list(finding.witness),
+    )
+
+
+def refuse_if_unreadable(state: RunState) -> None:
+    """Input of which nothing could be read must not pass for an empty graph."""
+    if state.records and state.skipped.get(MALFORMED_KEY) == state.records:
+        raise InputError(
+            f"none of the topic's {state.records:,} records has a key of the form `a|b`. "
+            "If it holds raw flows, make an edge topic of it with `streamproc ingest --follow`"
+        )
+    if state.window and state.records and state.skipped.get(UNTIMED) == state.records:
+        raise InputError(f"a window needs times, and none of the {state.records:,} records has one")
+
+
+def _report(
+    answer: Estimate | Finding, state: RunState, source: Source, options: Options
+) -> dict[str, Any]:
+    topic = source if isinstance(source, TopicSource) else None
+    as_of = state.window.end if state.window else topic and round(1000 * topic.frozen_at)
+    return {
+        "method": options.method,
+        "seed": options.seed,
+        "records": state.records,
+        "skipped": dict(sorted(state.skipped.items())),
+        "passes": state.passes,
+        "seconds": round(state.seconds, 3),
+        "budget": options.reported_budget,
+        "stored_edges_peak": int(state.peak.edges),
+        "stored_bytes_peak": int(state.peak.bytes),
+        "run_id": state.run_id,
+        "offsets": topic and {str(p): list(bounds) for p, bounds in topic.offsets.items()},
+        "snapshot": not source.moved,
+        "as_of": iso_time(as_of) if as_of else None,
+        "window": options.window,
+        "warnings": [*answer.warnings, *_warnings(answer.split_edges, state, topic)],
+    }
+
+
+def _warnings(split_edges: int, state: RunState, topic: TopicSource | None) -> list[str]:
+    warnings = []
+    if untimed := state.skipped.get(UNTIMED):
+        warnings.append(f"{untimed:,} records have no time, and were left out of the window")
+    if topic is None:
+        return warnings
+    if split_edges:
+        warnings.append(
+            f"{split_edges:,} sampled edges are in more than one partition. Each counts once, but "
+            "its deletion cannot be ordered and is ignored: `streamproc doctor` names the cause"
+        )
+    if malformed := state.skipped.get(MALFORMED_KEY):
+        warnings.append(f"{malformed:,} records were left out, as their keys are not `a|b`")
+    if later := state.skipped.get(AFTER_AS_OF):
+        warnings.append(
+            f"{later:,} records are later than --as-of. Compaction keeps an edge's last record "
+            "alone, so earlier sightings of their edges may be missing"
+        )
+    if topic.held_back:
+        partitions = ", ".join(map(str, topic.held_back))
+        warnings.append(f"an open transaction hid the newest records of partition {partitions}")
+    return warnings + sorted(topic.warnings)

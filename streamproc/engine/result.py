@@ -1,0 +1,87 @@
+"""What a run returns: the Python result, the `--json` output and the estimates topic's value."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Literal, Self
+
+import msgspec
+
+from streamproc.errors import InputError
+
+SCHEMA = 1
+
+
+@dataclass(frozen=True)
+class Host:
+    label: str
+    cycles: int | float
+    """The four-cycles through this host: estimated, unless the result is exact."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    """Which records a run read, and what it cost."""
+
+    schema: int = SCHEMA
+    method: str
+    seed: int
+    records: int
+    """Records in one pass, the skipped ones included."""
+    skipped: dict[str, int]
+    passes: int
+    seconds: float
+    budget: int | None
+    """None for the exact method when no budget was given."""
+    stored_edges_peak: int
+    stored_bytes_peak: int
+    run_id: str
+    offsets: dict[str, list[int]] | None
+    """For a topic, by partition: the first offset read and the end, which is exclusive."""
+    snapshot: bool
+    """Whether every pass saw the same graph."""
+    as_of: str | None
+    """The moment described, in ISO 8601: the window's end, or when a topic's offsets were taken."""
+    window: float | None
+    """The window's length in seconds."""
+    warnings: list[str]
+
+    def to_json(self) -> str:
+        """One line of ASCII, so that no label can steer a terminal."""
+        return json.dumps(asdict(self), allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        try:
+            fields = msgspec.json.decode(text, type=dict)
+            if fields.get("schema") != SCHEMA:
+                raise InputError(f"this release reads results of schema {SCHEMA} alone")
+            return msgspec.convert(fields, cls)
+        except msgspec.DecodeError as error:
+            raise InputError(f"not a streamproc result: {error}") from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result(Report):
+    """A four-cycle count with its interval. When `exact`, the numbers are exact integers."""
+
+    estimate: int | float
+    low: int | float
+    high: int | float | None
+    """None when the sample cannot bound the count."""
+    confidence: float
+    exact: bool
+    edges: int
+    """Live distinct edges: estimated, unless exact."""
+    top: list[Host]
+    split_edges: int
+    """Sampled edges that were seen in more than one partition."""
+    kind: Literal["full", "live"] = "full"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Verdict(Report):
+    """Whether detection found a four-cycle."""
+
+    found: bool
+    witness: list[str] | None
+    """The labels of a real cycle, in order."""

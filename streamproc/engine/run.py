@@ -1,0 +1,231 @@
+"""Drives a method over a source, pass by pass, from the start or from a checkpoint."""
+
+import logging
+import time
+import uuid
+from collections import Counter
+from concurrent.futures import wait
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Generic
+
+import msgspec
+
+from streamproc.engine.checkpoints import Checkpoints
+from streamproc.engine.lanes import Lane, scan, share_out
+from streamproc.engine.progress import Interrupted, Observer, Progress, current_run
+from streamproc.engine.snapshot import Snapshot
+from streamproc.engine.window import NewestTime, Window
+from streamproc.engine.workers import Workers
+from streamproc.errors import SourceChangedError
+from streamproc.methods.contract import Answer, Arrays, Collector, Method, Space, nest, unnest
+from streamproc.sources.contract import Plan, Source
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class RunState:
+    """Everything about a run that is not arrays: the header of its snapshots."""
+
+    question: dict[str, Any]
+    """What was asked. A snapshot serves only a run that asks the same."""
+    window: Window | None
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex)
+    plan: Plan = field(default_factory=dict)
+    passes: int = 0
+    seconds: float = 0.0
+    records: int = 0
+    skipped: dict[str, int] = field(default_factory=dict)
+    peak: Space = field(default_factory=Space)
+    lanes: list[Lane] = field(default_factory=list)
+    """The pass in hand. Empty between passes."""
+    pass_size: int = 0
+
+
+@dataclass(frozen=True)
+class Harness:
+    """The surroundings of a run, none of which changes its answer."""
+
+    workers: Workers | None = None
+    checkpoints: Checkpoints | None = None
+    interval: float = 30.0
+    """Seconds between checkpoints, and the length of a worker's task."""
+    observer: Observer | None = None
+
+
+class Run(Generic[Answer]):
+    def __init__(
+        self, method: Method[Answer], source: Source, state: RunState, harness: Harness
+    ) -> None:
+        self.state = state
+        self._method, self._source, self._harness = method, source, harness
+        self._saved: dict[int, Arrays] = {}
+        """By lane: what its collector holds, unless that collector is in this process."""
+        self._clock = self._last_save = self._pass_began = time.monotonic()
+
+    def execute(self) -> Answer:
+        if self._harness.checkpoints:
+            self._harness.checkpoints.restore(self._adopt)
+        current_run.set(self.state.run_id)
+        try:
+            while self._next_pass():
+                self._save()
+        except SourceChangedError:
+            if self._harness.checkpoints:
+                self._harness.checkpoints.clear()
+            raise
+        self._charge_time()
+        return self._method.answer()
+
+    def _collector(self) -> Collector | None:
+        window = self.state.window
+        return NewestTime() if window and window.end is None else self._method.collector()
+
+    def _next_pass(self) -> bool:
+        state = self.state
+        if (collector := self._collector()) is None:
+            return False
+        if not collector.auxiliary and (announcement := self._method.announcement()):
+            log.info("%s", announcement)
+        self._pass_began = time.monotonic()
+        if not state.lanes:
+            count = self._harness.workers.lanes if self._harness.workers else 1
+            state.lanes = share_out(self._source.begin_pass(count), count)
+            state.pass_size = sum(lane.left for lane in state.lanes)
+
+        if self._harness.workers:
+            self._read_in_workers(self._harness.workers, collector)
+        elif len(state.lanes) == 1:
+            self._read_here(0, collector)
+        else:  # resumed from a checkpoint of several workers
+            for number in range(len(state.lanes)):
+                own = self._collector()
+                assert own is not None
+                self._read_here(number, own)
+                self._saved[number] = own.to_arrays()
+        while self._saved:
+            collector.merge(self._saved.pop(min(self._saved)))
+        self._finish_pass(collector)
+        return True
+
+    def _read_here(self, number: int, collector: Collector) -> None:
+        lane = self.state.lanes[number]
+        if saved := self._saved.pop(number, None):
+            collector.merge(saved)
+        del saved
+        while self._has_work(lane, collector):
+            for _ in scan(self._source, lane, collector, self.state.window):
+                try:
+                    self._observe()
+                except Interrupted:
+                    self._save({number: collector})
+                    raise
+                if time.monotonic() - self._last_save >= self._harness.interval:
+                    self._save({number: collector})
+
+    def _read_in_workers(self, workers: Workers, fresh: Collector) -> None:
+        lanes, window, seconds = self.state.lanes, self.state.window, self._harness.interval
+        while busy := [n for n, lane in enumerate(lanes) if self._has_work(lane, fresh)]:
+            tasks = [
+                workers.submit(
+                    seconds, self._source, lanes[n], fresh, self._saved.get(n, {}), window
+                )
+                for n in busy
+            ]
+            while wait(tasks, 0.2).not_done:
+                self._observe()
+                for failed in (task for task in tasks if task.done() and task.exception()):
+                    failed.result()
+            for number, task in zip(busy, tasks, strict=True):
+                lanes[number], self._saved[number] = task.result()
+            if not all(lane.done for lane in lanes):
+                self._save()
+            self._observe()
+
+    def _has_work(self, lane: Lane, collector: Collector) -> bool:
+        if lane.done and not collector.auxiliary:
+            lane.spans = self._source.extend(lane.spans)
+            self.state.pass_size += lane.left
+        return not lane.done
+
+    def _finish_pass(self, collector: Collector) -> None:
+        state, source = self.state, self._source
+        source.end_pass()
+        if source.moved and self._method.needs_snapshot:
+            raise SourceChangedError(
+                "the paper's method needs the same graph in every pass, but the topic was written "
+                "to and no lag guard covers the run. Set min.compaction.lag.ms above the run's "
+                "length, with message.timestamp.type=LogAppendTime: `streamproc doctor` prints how"
+            )
+        spaces = [state.peak, collector.space(), *(lane.space for lane in state.lanes)]
+        state.peak = highest(spaces)
+        state.lanes[0].space = highest(spaces[1:])
+        self._report()
+        if not collector.auxiliary:
+            state.records = sum(lane.records for lane in state.lanes)
+            state.skipped = dict(sum((Counter(lane.skipped) for lane in state.lanes), Counter()))
+        if isinstance(collector, NewestTime) and state.window:
+            state.window = replace(state.window, end=collector.time)
+        else:
+            self._method.finish_pass(collector, moved=source.moved)
+        state.passes += 1
+        state.lanes = []
+
+    def _observe(self) -> None:
+        if observer := self._harness.observer:
+            state = self.state
+            observer(
+                Progress(
+                    state.passes + 1,
+                    sum(lane.records for lane in state.lanes),
+                    sum(lane.left for lane in state.lanes),
+                    state.pass_size,
+                    time.monotonic() - self._pass_began,
+                    highest([lane.space for lane in state.lanes]),
+                )
+            )
+
+    def _report(self) -> None:
+        """Observe at a moment when it is better to finish the step in hand than to stop."""
+        with suppress(Interrupted):
+            self._observe()
+
+    def _charge_time(self) -> None:
+        now = time.monotonic()
+        self.state.seconds += now - self._clock
+        self._clock = now
+
+    def _save(self, here: dict[int, Collector] | None = None) -> None:
+        if not self._harness.checkpoints:
+            return
+        self._charge_time()
+        self.state.plan = self._source.plan()
+        lanes = self._saved | {n: collector.to_arrays() for n, collector in (here or {}).items()}
+        arrays = nest("method", self._method.to_arrays())
+        for number, saved in lanes.items():
+            arrays |= nest(f"lane{number}", saved)
+        self._harness.checkpoints.save(Snapshot(msgspec.json.encode(self.state), arrays))
+        self._last_save = time.monotonic()
+
+    def _adopt(self, snapshot: Snapshot) -> None:
+        saved = msgspec.json.decode(snapshot.header, type=RunState)
+        asked = self.state.question
+        if differing := [name for name in asked if asked[name] != saved.question.get(name)]:
+            raise SourceChangedError(f"it belongs to other settings ({', '.join(differing)})")
+        self._source.resume(saved.plan)
+        self._method.restore(unnest("method", snapshot.arrays))
+        for number in range(len(saved.lanes)):
+            if arrays := unnest(f"lane{number}", snapshot.arrays):
+                self._saved[number] = arrays
+        self.state = saved
+        current_run.set(saved.run_id)
+        read = sum(lane.records for lane in saved.lanes)
+        log.info("resuming from a checkpoint, after %d passes and %d records", saved.passes, read)
+
+
+def highest(spaces: list[Space]) -> Space:
+    samples: Counter[str] = Counter()
+    for space in spaces:
+        samples |= Counter(space.samples)
+    return Space(max(s.edges for s in spaces), max(s.bytes for s in spaces), dict(samples))

@@ -1,0 +1,75 @@
+"""The count over time: one window after another, over files that are parsed only once."""
+
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from streamproc.engine.jobs import counting_method, run_count
+from streamproc.engine.lanes import share_out
+from streamproc.engine.options import Options
+from streamproc.engine.progress import Observer, Progress
+from streamproc.engine.result import Result
+from streamproc.engine.run import Harness
+from streamproc.engine.streams import Stream, named_inputs, open_stream
+from streamproc.engine.units import iso_time
+from streamproc.engine.window import UNTIMED, Window
+from streamproc.errors import InputError, UsageError
+from streamproc.kafka.address import is_topic
+from streamproc.methods.contract import Space
+from streamproc.sources.timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+MAX_POINTS = 10_000
+
+
+def count_series(
+    edges: Any, options: Options, every: float, observer: Observer | None = None
+) -> Iterator[Result]:
+    """A result for each window that ends a multiple of `every` seconds before the last.
+
+    The last window is the one that `count` would use. Without `window`, windows are `every` long.
+    """
+    if any(map(is_topic, named_inputs(edges))):
+        raise UsageError("--every needs flow logs: a compacted topic keeps no history")
+    if options.top or options.workers > 1 or options.scheduler or options.checkpoint_dir:
+        raise UsageError("--every does not go with --top, --workers, --scheduler or checkpoints")
+    options = options.model_copy(update={"window": options.window or every})
+    counting_method(options)
+    with closing(Timeline()) as timeline:
+        with closing(open_stream(edges, options, once=True)) as stream:
+            assert stream.window
+            length, last = stream.window.length, stream.window.end
+            untimed = _fill(timeline, stream, observer)
+        if timeline.newest is None or timeline.oldest is None:
+            raise InputError("--every needs records with times, and there are none")
+        ends = range(last or timeline.newest, timeline.oldest - 1, -max(round(1000 * every), 1))
+        if not 0 < len(ends) <= MAX_POINTS:
+            raise UsageError(
+                f"the records run from {iso_time(timeline.oldest)} to {iso_time(timeline.newest)}, "
+                f"which gives {len(ends):,} points; there must be 1 to {MAX_POINTS:,}"
+            )
+        if untimed:
+            log.warning("%s records have no time, and are left out", f"{untimed:,}")
+        for end in reversed(ends):
+            assert length is not None
+            window = Window(length, end)
+            part = Stream(timeline.between(end - length, end), window)
+            yield run_count(counting_method(options), part, options, Harness())
+
+
+def _fill(timeline: Timeline, stream: Stream, observer: Observer | None) -> int:
+    """Copy the timed records into the timeline; return the number of untimed ones."""
+    (lane,) = share_out(stream.source.begin_pass(1), 1)
+    size, began = lane.left, time.monotonic()
+    timed = Window(None, None)
+    for batch, rest in stream.source.read(lane.spans):
+        batch = timed.apply(batch)
+        timeline.append(batch)
+        lane.count(batch, rest)
+        if observer:
+            observer(Progress(1, lane.records, lane.left, size, time.monotonic() - began, Space()))
+    stream.source.end_pass()
+    return lane.skipped.get(UNTIMED, 0)

@@ -1,0 +1,60 @@
+"""From what the user names as input to a source and its window."""
+
+import os
+import time
+from typing import Any, NamedTuple
+
+from streamproc.engine.options import Options
+from streamproc.engine.units import epoch_ms
+from streamproc.engine.window import Window
+from streamproc.errors import UsageError
+from streamproc.kafka.address import is_topic
+from streamproc.sources.arrays import ArraySource
+from streamproc.sources.contract import Source
+from streamproc.sources.files import FileSource
+from streamproc.sources.topic import TopicSource
+
+
+class Stream(NamedTuple):
+    source: Source
+    window: Window | None
+
+    def close(self) -> None:
+        self.source.close()
+
+
+def open_stream(edges: Any, options: Options, *, once: bool = False) -> Stream:
+    """Open a kafka:// URL, one or more paths, an (m, 2) array or pairs of labels.
+
+    `once` promises that the method makes a single pass.
+    """
+    length = None if options.window is None else round(1000 * options.window)
+    end = None if options.as_of is None else epoch_ms(options.as_of)
+    window = None if length is None and end is None else Window(length, end)
+    names = named_inputs(edges)
+    if not names:
+        return Stream(ArraySource(edges, bipartite=options.bipartite), window)
+    if not is_topic(names[0]):
+        once = once and not (window and window.end is None)
+        return Stream(FileSource(names, options.reading(times=bool(window)), once=once), window)
+    if window:
+        now = round(1000 * time.time())
+        window = Window(length, end or now, open_ended=end is None, last_record_wins=True)
+    source = TopicSource(
+        options.topic(names[0]),
+        bipartite=options.bipartite,
+        times=bool(window),
+        since=window.start if window else None,
+    )
+    return Stream(source, window)
+
+
+def named_inputs(edges: Any) -> list[str]:
+    """The paths or the URL that `edges` names; none if it holds the edges themselves."""
+    items = edges if isinstance(edges, list | tuple) else [edges]
+    if not all(isinstance(item, str | os.PathLike) for item in items):
+        return []
+    names = [os.fspath(item) for item in items]
+    if len(names) > 1 and any(map(is_topic, names)):
+        raise UsageError("a topic cannot be read together with other sources")
+    return names

@@ -1,0 +1,108 @@
+"""Where scan tasks run: in local processes, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from streamproc.engine.lanes import Lane, scan_for
+from streamproc.engine.window import Window
+from streamproc.errors import StreamprocError, UsageError, quoted
+from streamproc.methods.contract import Arrays, Collector
+from streamproc.sources.contract import Source
+
+_CONNECT_SECONDS = 10
+
+
+class Workers(NamedTuple):
+    executor: Executor
+    lanes: int
+
+    def submit(
+        self,
+        seconds: float,
+        source: Source,
+        lane: Lane,
+        collector: Collector,
+        saved: Arrays,
+        window: Window | None,
+    ) -> Future[tuple[Lane, Arrays]]:
+        # As bytes, a task is fixed at this moment, and one that Dask runs again starts afresh.
+        return self.executor.submit(
+            _perform, pickle.dumps((seconds, source, lane, collector, saved, window))
+        )
+
+
+@contextmanager
+def open_workers(count: int, scheduler: str | None) -> Iterator[Workers | None]:
+    """None stands for reading in this process."""
+    if scheduler:
+        with _dask(scheduler, count) as workers:
+            yield workers
+    elif count > 1:
+        with _processes(count) as workers:
+            yield workers
+    else:
+        yield None
+
+
+def _perform(task: bytes) -> tuple[Lane, Arrays]:
+    seconds, source, *rest = pickle.loads(task)
+    try:
+        return scan_for(seconds, source, *rest)
+    finally:
+        source.disconnect()
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Workers]:
+    # Unlike multiprocessing, loky starts clean processes without running the caller's script again.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(count, initializer=_follow_parent, initargs=(os.getpid(),))
+    try:
+        yield Workers(pool, count)
+    except BrokenExecutor:
+        raise StreamprocError("a worker process died; it may have run out of memory") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _follow_parent(parent: int) -> None:
+    """Leave signals to the parent, and exit with it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _dask(scheduler: str, count: int) -> Iterator[Workers]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise UsageError("--scheduler needs Dask: install streamproc's `dask` extra") from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise StreamprocError(f"cannot reach the scheduler {quoted(scheduler)}: {error}") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise StreamprocError(f"the scheduler {quoted(scheduler)} has no workers") from None
+        try:
+            lanes = count if count > 1 else len(client.nthreads())
+            yield Workers(client.get_executor(pure=False), lanes)
+        except KilledWorker:
+            raise StreamprocError("one scan task killed several Dask workers in turn") from None
