@@ -1,0 +1,129 @@
+"""What each command does with its flags: settings in, results to standard output."""
+
+import json
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from streamproc.cli import plot as plotting
+from streamproc.cli import show
+from streamproc.cli.bar import progress_bar
+from streamproc.engine import jobs
+from streamproc.engine.series import count_series
+from streamproc.engine.units import parse_duration
+from streamproc.errors import UsageError
+from streamproc.kafka.address import is_topic
+from streamproc.kafka.doctor import examine
+from streamproc.service import demo as demonstration
+from streamproc.service import serve as serving
+from streamproc.service.follow import follow
+from streamproc.service.ingest import ingest_files
+from streamproc.service.lifecycle import until_signalled
+from streamproc.service.logs import configure_logging
+from streamproc.service.settings import Settings, load_settings
+
+
+def count(
+    sources: list[str] | None, every: str | None, plot: str | None, as_json: bool, **flags: Any
+) -> None:
+    settings = _settings(**flags)
+    if every is not None:
+        _count_over_time(_inputs(sources, settings), settings, every, plot, as_json)
+        return
+    if plot:
+        raise UsageError("--plot draws the count over time, so it needs --every")
+    with progress_bar() as observer:
+        result = jobs.count(_inputs(sources, settings), settings, observer)
+    show.warnings(result)
+    print(result.to_json() if as_json else show.result(result))
+
+
+def detect(sources: list[str] | None, as_json: bool, **flags: Any) -> None:
+    settings = _settings(**flags, method="paper", top=0)
+    with progress_bar() as observer:
+        verdict = jobs.detect(_inputs(sources, settings), settings, observer)
+    show.warnings(verdict)
+    print(verdict.to_json() if as_json else show.verdict(verdict))
+
+
+def ingest(sources: list[str] | None, as_json: bool, **flags: Any) -> None:
+    settings = _settings(**flags)
+    inputs = _inputs(sources, settings)
+    if settings.follow:
+        if len(inputs) > 1 or not is_topic(inputs[0]):
+            raise UsageError("--follow reads one topic of raw flows: kafka://host:port/topic")
+        configure_logging(settings.log_format, service=True)
+        with until_signalled() as pulse:
+            follow(settings.model_copy(update={"source": inputs[0]}), pulse)
+        return
+    if any(map(is_topic, inputs)):
+        raise UsageError("a topic of raw flows has no end: add --follow")
+    with progress_bar() as observer:
+        tally = ingest_files(inputs, settings, observer)
+    print(json.dumps(asdict(tally)) if as_json else show.ingested(tally, str(settings.to)))
+
+
+def serve(**flags: Any) -> None:
+    settings = _settings(**flags)
+    configure_logging(settings.log_format, service=True)
+    with until_signalled() as pulse:
+        serving.serve(settings, pulse)
+
+
+def doctor(as_json: bool, **flags: Any) -> None:
+    settings = _settings(**flags)
+    topic = settings.topic_setting("source")
+    problems = examine(topic, settings.lag_guard)
+    as_fields = [problem._asdict() for problem in problems]
+    print(json.dumps(as_fields) if as_json else show.problems(problems, str(topic)))
+    if problems:
+        sys.exit(1)
+
+
+def demo(plot: str | None, feed: str | None, **flags: Any) -> None:
+    settings = _settings(**flags)
+    if feed:
+        with until_signalled() as pulse:
+            demonstration.feed(settings.topic(feed), pulse)
+        return
+    if plot:
+        plotting.check(Path(plot))
+    outcome = demonstration.run_demo(with_series=bool(plot))
+    print(show.demo(outcome))
+    if plot:
+        plotting.draw(outcome.series, Path(plot))
+        print(f"\nThe count over time is drawn in {plot}.")
+
+
+def _count_over_time(
+    inputs: list[str], settings: Settings, every: str, plot: str | None, as_json: bool
+) -> None:
+    try:
+        step = parse_duration(every)
+    except ValueError as error:
+        raise UsageError(f"--every: {error}") from None
+    if not step:
+        raise UsageError("--every: must be greater than 0")
+    if plot:
+        plotting.check(Path(plot))
+    with progress_bar() as observer:
+        results = list(count_series(inputs, settings, step, observer))
+    show.warnings(*results)
+    print("\n".join(r.to_json() for r in results) if as_json else show.series(results))
+    if plot:
+        plotting.draw(results, Path(plot))
+
+
+def _settings(config: str | None, **flags: Any) -> Settings:
+    settings = load_settings(Path(config) if config else None, flags)
+    configure_logging(settings.log_format)
+    return settings
+
+
+def _inputs(sources: list[str] | None, settings: Settings) -> list[str]:
+    if sources:
+        return list(sources)
+    if settings.source:
+        return [settings.source]
+    raise UsageError("give a SOURCE: files, a folder, - or kafka://host:port/topic")

@@ -1,0 +1,119 @@
+"""Results as text for a person."""
+
+import logging
+from collections.abc import Sequence
+
+from streamproc.engine.result import Report, Result, Verdict
+from streamproc.errors import printable
+from streamproc.kafka.doctor import Problem
+from streamproc.service.demo import Demo
+from streamproc.service.ingest import Ingested
+
+log = logging.getLogger(__name__)
+
+
+def warnings(*reports: Report) -> None:
+    for warning in dict.fromkeys(text for report in reports for text in report.warnings):
+        log.warning("%s", warning)
+
+
+def result(r: Result) -> str:
+    rows = [("four-cycles", f"{_number(r.estimate)} ({'exact' if r.exact else 'estimated'})")]
+    if not r.exact:
+        rows.append((f"{r.confidence:.0%} interval", _interval(r)))
+    rows.append(("edges", f"{'' if r.exact else 'about '}{r.edges:,}"))
+    text = _table(rows + _costs(r))
+    if r.top:
+        hosts = [(printable(host.label), _number(host.cycles)) for host in r.top]
+        text += "\n\n" + _table([("host", "four-cycles"), *hosts], numeric=True)
+    return text
+
+
+def verdict(v: Verdict) -> str:
+    cycle = " - ".join(map(printable, v.witness or ()))
+    return _table([("four-cycle", f"found: {cycle}" if v.found else "none found"), *_costs(v)])
+
+
+def series(results: Sequence[Result]) -> str:
+    rows = [
+        (str(r.as_of), _number(r.estimate), _number(r.low), _number(r.high), _number(r.edges))
+        for r in results
+    ]
+    return _table([("window ends", "four-cycles", "low", "high", "edges"), *rows], numeric=True)
+
+
+def ingested(tally: Ingested, url: str) -> str:
+    return _table(
+        [
+            ("read", _records(tally.records, tally.skipped)),
+            ("written", f"{tally.written:,} to {url}"),
+            ("repeats", f"{tally.repeats:,} left out"),
+        ]
+    )
+
+
+def problems(found: Sequence[Problem], url: str) -> str:
+    if not found:
+        return f"{url} is in good order: policy, lag guard, timestamp type, keys and partitioning."
+    return "\n\n".join(f"{p.check}: {p.finding}\n  fix: {p.fix}" for p in found)
+
+
+def demo(outcome: Demo) -> str:
+    stages = zip(("before", "after"), outcome.estimates, outcome.exact, strict=True)
+    rows = [
+        (when, _number(r.estimate), _interval(r), _number(truth.estimate), _number(truth.edges))
+        for when, r, truth in stages
+    ]
+    after = outcome.estimates[-1]
+    hosts = [
+        (host.label, _number(host.cycles), "yes" if host.label in outcome.controllers else "no")
+        for host in after.top
+    ]
+    return "\n\n".join(
+        [
+            f"\nOffice traffic in which a botnet appears, at a budget of {after.budget:,} edges,"
+            f"\n{printable(outcome.route)}.",
+            _table([("botnet", "estimate", "95% interval", "exact", "edges"), *rows], numeric=True),
+            _table([("top hosts after", "four-cycles", "a controller?"), *hosts], numeric=True),
+        ]
+    )
+
+
+def _costs(r: Report) -> list[tuple[str, str]]:
+    rows = [("records", _records(r.records, r.skipped))]
+    if r.window:
+        rows.append(("window", f"{r.window:g} s up to {r.as_of}"))
+    if not r.snapshot:
+        rows.append(("snapshot", "no: the topic changed during the run"))
+    budget = f" of {r.budget:,}" if r.budget else ""
+    passes = f"{r.passes} {'pass' if r.passes == 1 else 'passes'}"
+    return [
+        *rows,
+        ("stored", f"{r.stored_edges_peak:,}{budget} edges, {r.stored_bytes_peak / 1e6:.1f} MB"),
+        ("run", f"{r.method}, seed {r.seed}, {passes}, {r.seconds:.1f} s"),
+    ]
+
+
+def _records(records: int, skipped: dict[str, int]) -> str:
+    reasons = ", ".join(f"{count:,} {reason}" for reason, count in skipped.items())
+    return f"{records:,} (skipped: {reasons})" if skipped else f"{records:,}"
+
+
+def _interval(r: Result) -> str:
+    if r.high is None:
+        return f"{_number(r.low)} or more"
+    return f"{_number(r.low)} to {_number(r.high)}"
+
+
+def _number(value: float | None) -> str:
+    return "unbounded" if value is None else f"{round(value):,}"
+
+
+def _table(rows: Sequence[Sequence[str]], *, numeric: bool = False) -> str:
+    """The first column is set left; the others right if they are numeric."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    align = str.rjust if numeric else str.ljust
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(align, rest, widths[1:])]).rstrip()
+        for first, *rest in rows
+    )

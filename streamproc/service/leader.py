@@ -1,0 +1,162 @@
+"""What the active replica does: full runs on a schedule, and live updates between them.
+
+The commit order, which leaves each run's result on the output topic exactly once:
+
+1. The run's last checkpoint is saved. It holds the answer and the run's id, and names the
+   run published before it.
+2. One transaction writes the result, and a receipt with the run's id as the group's offset.
+3. The checkpoints are deleted.
+
+A new leader first fences the old one, which settles its transaction, and reads the receipt.
+After a crash before 2 commits, the receipt is still the one that the checkpoint names, so the run
+resumes and publishes. After that, it is not, so the checkpoint is not used.
+"""
+
+import hashlib
+import json
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+from streamproc.engine.jobs import counting_method, open_harness, run_count
+from streamproc.engine.progress import Progress
+from streamproc.engine.result import Result
+from streamproc.engine.run import Harness
+from streamproc.engine.streams import Stream, open_stream
+from streamproc.engine.tail import Tail
+from streamproc.errors import BudgetError, InputError
+from streamproc.kafka.admin import MissingTopicError
+from streamproc.kafka.election import Election
+from streamproc.kafka.publisher import Publisher
+from streamproc.methods.guided.method import Guided
+from streamproc.service.lifecycle import Pulse
+from streamproc.service.metrics import ServeMetrics
+from streamproc.service.settings import Settings
+from streamproc.sources.topic import TopicSource
+
+log = logging.getLogger(__name__)
+
+
+class Leader:
+    def __init__(
+        self, settings: Settings, election: Election, term: int, metrics: ServeMetrics, pulse: Pulse
+    ) -> None:
+        self._settings, self._metrics, self._pulse = settings, metrics, pulse
+        self._election, self._term = election, term
+        self._publisher = Publisher(election, term, settings.name)
+        self._live = (
+            settings.method == "guided" and settings.live_interval > 0 and not settings.as_of
+        )
+        self._tail: Tail | None = None
+        self._previous: Result | None = None
+        if value := self._publisher.last_full():
+            with suppress(InputError):  # another release's result: we count afresh
+                self._previous = Result.from_json(value)
+
+    def lead(self, group: str, on_success: Callable[[], None]) -> None:
+        """Never returns: it raises when told to stop, when deposed, or when something fails."""
+        settings = self._settings
+        with open_harness(settings, self._observe, group) as harness:
+            if harness.checkpoints:
+                self._metrics.watch(harness.checkpoints)
+            due = tick = time.monotonic()
+            while True:
+                if scheduled := time.monotonic() >= due:
+                    due += settings.interval
+                try:
+                    self._step(harness, scheduled=scheduled)
+                except MissingTopicError:
+                    raise
+                except (BudgetError, InputError) as error:  # trying again at once would not help
+                    log.error("%s; trying again at the next interval", error)
+                    self._metrics.runs["failed"].inc()
+                    tick = due
+                else:
+                    on_success()
+                    tick = tick + settings.live_interval if self._live else due
+                self._metrics.show_idle()
+                now = time.monotonic()
+                due, tick = max(due, now), max(min(tick, due), now)
+                self._pulse.sleep_until(min(due, tick), self._check)
+
+    def close(self) -> None:
+        if self._tail:
+            self._tail.close()
+        self._tail = None
+
+    def _step(self, harness: Harness, *, scheduled: bool) -> None:
+        if self._tail and not scheduled:
+            self._publish_live(self._tail)
+            if not self._tail.drifted:
+                return
+            log.info("the graph has drifted from what the sample was made for")
+        # With no sample to follow, as after a restart, any change calls for a full run.
+        stream = open_stream(self._settings.source, self._settings)
+        if self._unchanged(stream) and self._previous:
+            stream.close()
+            self._metrics.show_result(self._previous)
+            self._metrics.runs["unchanged"].inc(scheduled)
+            return
+        self.close()
+        try:
+            self._run_in_full(stream, harness)
+        finally:
+            if not self._tail:
+                stream.close()
+
+    def _run_in_full(self, stream: Stream, harness: Harness) -> None:
+        method = counting_method(self._settings, previous=self._previous, live=self._live)
+        basis = self._previous.run_id if self._previous and method.needs_snapshot else None
+        after = {"last_published": self._publisher.receipt.run_id, "basis": basis}
+        result = run_count(method, stream, self._settings, harness, **after)
+        self._publisher.publish_full(
+            result.to_json().encode(), result.run_id, self._subject(stream)
+        )
+        if harness.checkpoints:
+            harness.checkpoints.clear()
+        self._previous = result
+        self._metrics.runs["success"].inc()
+        self._announce(result)
+        if isinstance(method, Guided) and (sample := method.live_sample()):
+            self._tail = Tail(sample, _topic_of(stream), self._settings, result)
+
+    def _publish_live(self, tail: Tail) -> None:
+        if result := tail.advance(self._beat):
+            self._publisher.publish_live(result.to_json().encode())
+            self._metrics.live_updates.inc()
+            self._metrics.show_space(tail.space())
+            self._metrics.show_result(result)
+        self._metrics.last_success.set_to_current_time()
+
+    def _announce(self, result: Result) -> None:
+        self._metrics.show_result(result)
+        for warning in result.warnings:
+            log.warning("%s", warning)
+        fields = {k: getattr(result, k) for k in ("estimate", "low", "high", "passes", "seconds")}
+        log.info("published %s four-cycles", f"{result.estimate:,.0f}", extra={"fields": fields})
+
+    def _unchanged(self, stream: Stream) -> bool:
+        sliding = stream.window and stream.window.open_ended
+        return not sliding and self._subject(stream) == self._publisher.receipt.subject
+
+    def _subject(self, stream: Stream) -> str:
+        topic = _topic_of(stream)
+        subject = [self._settings.question(), topic.id, topic.offsets]
+        return hashlib.sha256(json.dumps(subject, sort_keys=True).encode()).hexdigest()
+
+    def _observe(self, progress: Progress) -> None:
+        self._metrics.show_progress(progress)
+        self._beat()
+
+    def _beat(self) -> None:
+        self._check()
+        self._pulse.beat()
+
+    def _check(self) -> None:
+        self._election.check(self._term)
+
+
+def _topic_of(stream: Stream) -> TopicSource:
+    assert isinstance(stream.source, TopicSource)
+    return stream.source

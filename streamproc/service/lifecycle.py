@@ -1,0 +1,90 @@
+"""What keeps a service's loop going, and what stops it."""
+
+import logging
+import random
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+from streamproc.engine.progress import Interrupted
+from streamproc.errors import AccessError, StreamprocError
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 0.05
+_GRACE_SECONDS = 5
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+
+
+class Pulse:
+    """The loop beats whenever it gets somewhere, or has looked and found nothing to do."""
+
+    def __init__(self) -> None:
+        self.stopping = False
+        self._last_beat = time.monotonic()
+
+    @property
+    def silence(self) -> float:
+        return time.monotonic() - self._last_beat
+
+    def beat(self) -> None:
+        """Raises Interrupted once the service has been told to stop."""
+        self._last_beat = time.monotonic()
+        if self.stopping:
+            raise Interrupted
+
+    def sleep_until(self, moment: float, check: Callable[[], None] = lambda: None) -> None:
+        """Wait for a time.monotonic() moment, beating and checking meanwhile."""
+        while True:
+            self.beat()
+            check()
+            if (left := moment - time.monotonic()) <= 0:
+                return
+            time.sleep(min(left, _TICK_SECONDS))
+
+
+@contextmanager
+def until_signalled() -> Iterator[Pulse]:
+    """SIGTERM or SIGINT ends the block at its next beat, or by force if none comes soon."""
+    pulse = Pulse()
+
+    def stop(*_: object) -> None:
+        pulse.stopping = True
+        signal.alarm(_GRACE_SECONDS)
+
+    def force(*_: object) -> None:
+        # Not Interrupted: a collector may be half way through a batch, and must not be saved.
+        raise SystemExit(0)
+
+    handlers = {signal.SIGTERM: stop, signal.SIGINT: stop, signal.SIGALRM: force}
+    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+    try:
+        with suppress(Interrupted):
+            yield pulse
+        log.info("stopped")
+    finally:
+        signal.alarm(0)
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+class Backoff:
+    """Pauses that double after each failure in a row."""
+
+    def __init__(self, pulse: Pulse) -> None:
+        self._pulse = pulse
+        self._pause = _FIRST_PAUSE
+        self._has_worked = False
+
+    def succeeded(self) -> None:
+        self._pause, self._has_worked = _FIRST_PAUSE, True
+
+    def failed(self, error: StreamprocError) -> None:
+        """Log and wait. Credentials that have never worked are wrong, so that error is raised."""
+        if isinstance(error, AccessError) and not self._has_worked:
+            raise error
+        pause = self._pause * random.uniform(0.75, 1)
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        log.error("%s; trying again in %.1f s", error, pause)
+        self._pulse.sleep_until(time.monotonic() + pause)

@@ -1,0 +1,159 @@
+"""Every metric. Labels hold the job's name and words of our own, never a host."""
+
+import math
+import time
+from typing import Any
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    ProcessCollector,
+    disable_created_metrics,
+)
+
+from streamproc.engine.checkpoints import Checkpoints
+from streamproc.engine.progress import Progress
+from streamproc.engine.result import Result
+from streamproc.methods.contract import Space
+
+OUTCOMES = "success", "unchanged", "failed"
+
+
+class Metrics:
+    """What both services export."""
+
+    def __init__(self, job: str) -> None:
+        disable_created_metrics()
+        self.registry = CollectorRegistry()
+        ProcessCollector(registry=self.registry)
+        self._job = job
+        self.broker_up = self._gauge("broker_up", "1 while the broker answers.")
+
+    def _family(self, kind: Any, name: str, text: str, *labels: str) -> Any:
+        return kind(f"streamproc_{name}", text, ("job_name", *labels), registry=self.registry)
+
+    def _gauge(self, name: str, text: str, initial: float = 0) -> Gauge:
+        gauge: Gauge = self._family(Gauge, name, text).labels(self._job)
+        gauge.set(initial)
+        return gauge
+
+    def _counter(self, name: str, text: str) -> Counter:
+        counter: Counter = self._family(Counter, name, text).labels(self._job)
+        return counter
+
+
+class ServeMetrics(Metrics):
+    def __init__(self, job: str, budget: int | None, interval: float) -> None:
+        super().__init__(job)
+        gauge, counter, family = self._gauge, self._counter, self._family
+
+        # Space
+        self._stored = gauge("stored_edges", "Edges and table entries held, at the pass's peak.")
+        self._samples = family(Gauge, "sample_edges", "Stored edges by sample.", "sample")
+        self._bytes = gauge("stored_bytes", "Bytes held for them.")
+        gauge("budget_edges", "The limit on stored edges.", budget or math.inf)
+
+        # Answer. These have no series until there is a result, so none reads as a count of 0.
+        self._answer = {
+            name: family(Gauge, name, text)
+            for name, text in {
+                "estimate": "Four-cycles, by the latest result.",
+                "estimate_low": "The lower end of the 95% interval.",
+                "estimate_high": "The upper end of the 95% interval; +Inf if there is none.",
+                "estimate_exact": "1 if the whole graph fitted, so the count is exact.",
+                "snapshot": "1 if every pass saw the same graph.",
+                "live_edges": "Distinct live edges, m.",
+                "split_edges": "Sampled edges seen in more than one partition.",
+                "stored_share": "The result's peak of stored edges over m.",
+                "space_bound_edges": "m / sqrt(T), the paper's bound without its constants.",
+                "stored_over_bound": "The result's peak of stored edges over m / sqrt(T).",
+            }.items()
+        }
+        self.last_success = gauge(
+            "last_success_timestamp_seconds", "When the estimate was last published or confirmed."
+        )
+        gauge("interval_seconds", "The time between full runs.", interval)
+
+        # Progress
+        self.active = gauge("active", "1 on the replica that counts and publishes.")
+        self._pass = gauge("current_pass", "The pass in hand, from 1; 0 between runs.")
+        self._read = gauge("pass_records_read", "Records read in this pass.")
+        self._left = gauge("pass_records_left", "Offsets left in this pass.")
+        self._seconds = gauge("pass_seconds", "The time that this pass has taken.")
+        self._skipped = family(Gauge, "skipped_records", "Left out of the last full run.", "reason")
+        runs = family(Counter, "runs", "Full runs by outcome.", "outcome")
+        self.runs = {outcome: runs.labels(job, outcome) for outcome in OUTCOMES}
+        self.live_updates = counter("live_updates", "Live results published.")
+        self._checkpoint_age = gauge("checkpoint_age_seconds", "Since the last one.", math.nan)
+        self._checkpoint_bytes = gauge("checkpoint_bytes", "The size of the last checkpoint.")
+        self._checkpoint_failing = gauge("checkpoint_failing", "1 if the last could not be saved.")
+        self._sample_names: set[str] = set()
+
+    def show_space(self, space: Space) -> None:
+        self._stored.set(space.edges)
+        self._bytes.set(space.bytes)
+        self._sample_names.update(space.samples)
+        for name in self._sample_names:
+            self._samples.labels(self._job, name).set(space.samples.get(name, 0))
+
+    def show_progress(self, progress: Progress) -> None:
+        self._pass.set(progress.pass_number)
+        self._read.set(progress.records)
+        self._left.set(progress.left)
+        self._seconds.set(progress.pass_seconds)
+        self.show_space(progress.space)
+
+    def show_idle(self) -> None:
+        self._pass.set(0)
+        self._left.set(0)
+
+    def show_result(self, result: Result) -> None:
+        bound = result.edges / math.sqrt(max(result.estimate, 1))
+        values = {
+            "estimate": result.estimate,
+            "estimate_low": result.low,
+            "estimate_high": math.inf if result.high is None else result.high,
+            "estimate_exact": result.exact,
+            "snapshot": result.snapshot,
+            "live_edges": result.edges,
+            "split_edges": result.split_edges,
+            "stored_share": result.stored_edges_peak / max(result.edges, 1),
+            "space_bound_edges": bound,
+            "stored_over_bound": result.stored_edges_peak / max(bound, 1),
+        }
+        for name, value in values.items():
+            self._answer[name].labels(self._job).set(value)
+        if result.kind == "full":
+            self._skipped.clear()
+            for reason, records in result.skipped.items():
+                self._skipped.labels(self._job, reason).set(records)
+        self.last_success.set_to_current_time()
+
+    def withdraw_result(self) -> None:
+        """For a standby: the answer is another replica's to give."""
+        for family in (*self._answer.values(), self._skipped):
+            family.clear()
+
+    def watch(self, checkpoints: Checkpoints) -> None:
+        self._checkpoint_age.set_function(lambda: time.time() - (checkpoints.saved_at or math.nan))
+        self._checkpoint_bytes.set_function(lambda: checkpoints.saved_bytes)
+        self._checkpoint_failing.set_function(lambda: checkpoints.failing)
+
+
+class IngestMetrics(Metrics):
+    def __init__(self, job: str) -> None:
+        super().__init__(job)
+        counter = self._counter
+        self.messages = counter("ingest_messages", "Messages read from the flow topic.")
+        self.written = counter("ingest_edges_written", "Edge records delivered.")
+        self.suppressed = counter("ingest_repeats_suppressed", "Repeats that were not written.")
+        self.dead_letters = counter("ingest_dead_letters", "Malformed messages set aside.")
+        self._skipped = self._family(Counter, "ingest_skipped", "Records not edges.", "reason")
+        self.lag = self._gauge("ingest_lag_messages", "Messages waiting for this member.")
+        self.last_commit = self._gauge(
+            "ingest_last_commit_timestamp_seconds", "When offsets were last committed."
+        )
+
+    def count_skipped(self, reason: str, records: int) -> None:
+        self._skipped.labels(self._job, reason).inc(records)
