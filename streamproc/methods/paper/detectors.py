@@ -1,0 +1,136 @@
+"""The collectors of detection."""
+
+from functools import cached_property
+
+import numpy as np
+
+from streamproc.graph.arrays import Flags, Ids
+from streamproc.graph.batch import EdgeBatch
+from streamproc.graph.hashing import edge_coins, edge_hashes
+from streamproc.methods.contract import Arrays, Collector, Space, nest, unnest
+from streamproc.methods.names import Names
+from streamproc.methods.paper.closing import PATTERNS, closes
+from streamproc.methods.paper.edge_sets import main_amplification
+from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, NodeSets
+from streamproc.methods.paper.sampled_graph import SampledGraph, paths
+from streamproc.methods.paper.stored import Stored
+from streamproc.methods.paper.witness import middle_nodes
+from streamproc.methods.paper.words import unpack
+from streamproc.methods.sample import EdgeSample
+
+_CLOSING_EDGES = 16
+"""One closing edge is enough. More are kept in case it is deleted later in the pass."""
+
+CLOSING_ROOM = 3 * _CLOSING_EDGES
+"""The closing edges and the labels of their ends."""
+
+
+class Copies(Collector):
+    """The first pass. Each copy has an equal share of the budget as its space cap."""
+
+    def __init__(self, copies: list[NodeSets], amplification: float, budget: int) -> None:
+        self._copies, self._amplification = copies, amplification
+        self.samples = [EdgeSample(budget // len(copies)) for _ in copies]
+
+    def add(self, batch: EdgeBatch) -> None:
+        for sets, sample in zip(self._copies, self.samples, strict=True):
+            least = main_amplification(sets, batch.u, batch.v)
+            sample.add(batch, np.where(least < self._amplification, least, np.inf))
+
+    def to_arrays(self) -> Arrays:
+        parts = (nest(f"copy{i}", sample.to_arrays()) for i, sample in enumerate(self.samples))
+        return {name: array for part in parts for name, array in part.items()}
+
+    def merge(self, arrays: Arrays) -> None:
+        for i, sample in enumerate(self.samples):
+            sample.merge(unnest(f"copy{i}", arrays))
+
+    def space(self) -> Space:
+        edges = sum(sample.peak for sample in self.samples)
+        return Space(edges, sum(sample.nbytes for sample in self.samples), {"main": edges})
+
+    def union(self) -> Stored:
+        """All that is held, including what the dropped copies had room for."""
+        u, v = np.concatenate([sample.edges() for sample in self.samples], axis=1)
+        _, first = np.unique(edge_hashes(u, v), return_index=True)
+        return Stored(u[first], v[first])
+
+
+class Closer(Collector):
+    """The second pass: edges that close a stored path, and the labels of possible witnesses.
+
+    If the first pass already held a `cycle`, there are no paths, and only its labels are missing.
+    """
+
+    def __init__(
+        self, stored: Stored, copies: list[NodeSets], amplification: float, cycle: Ids
+    ) -> None:
+        self._stored, self._copies, self._amplification = stored, copies, amplification
+        self._cycle = cycle
+        self.auxiliary = not len(stored)
+        self.sample = EdgeSample(_CLOSING_EDGES)
+        self._middles = Names(np.append(cycle, middle_nodes(stored, copies, amplification)))
+        self._ends = Names(cycle[:0])
+
+    @property
+    def satisfied(self) -> bool:
+        return self.auxiliary and self._middles.satisfied
+
+    def add(self, batch: EdgeBatch) -> None:
+        self._middles.add(batch)
+        closing = self._closes(batch.u, batch.v)
+        if closing.any():
+            batch = batch.take(closing)
+            self.sample.add(batch, edge_coins(batch.u, batch.v, self._copies[0].edge_key))
+            self._follow_sample()
+            self._ends.add(batch)
+
+    def to_arrays(self) -> Arrays:
+        return (
+            nest("sample", self.sample.to_arrays())
+            | nest("middles", self._middles.to_arrays())
+            | nest("ends", self._ends.to_arrays())
+        )
+
+    def merge(self, arrays: Arrays) -> None:
+        self.sample.merge(unnest("sample", arrays))
+        self._middles.merge(unnest("middles", arrays))
+        self._follow_sample()
+        self._ends.merge(unnest("ends", arrays))
+
+    def space(self) -> Space:
+        main = len(self._stored) + self.sample.peak
+        names = self._middles.space()
+        labels = names.edges + 2 * self.sample.peak
+        nbytes = self._stored.nbytes + self.sample.nbytes + names.bytes
+        return Space(main + labels, nbytes, {"main": main, "names": labels})
+
+    def witness(self) -> tuple[str, ...] | None:
+        if len(self._cycle):
+            return tuple(map(self._middles.label, self._cycle.tolist()))
+        u, v = self.sample.edges()
+        _, a, b = self._stored.new_edges(u, v)
+        for g in self._graphs if len(a) else ():
+            for x, y in (int(a[0]), int(b[0])), (int(b[0]), int(a[0])):
+                level = int(max(g.depths[x, R1A], g.depths[y, R1B], 0))
+                for path in paths(g, x, y, (R2B, -level), (R2A, -level), 1).tolist():
+                    middles = (self._middles.label(int(g.ids[node])) for node in unpack(path))
+                    first, last = (self._ends.label(int(g.ids[node])) for node in (x, y))
+                    return (first, *middles, last)
+        return None
+
+    @cached_property
+    def _graphs(self) -> list[SampledGraph]:
+        return [self._stored.main_sample(sets, self._amplification) for sets in self._copies]
+
+    def _closes(self, u: Ids, v: Ids) -> Flags:
+        closing = np.zeros(len(u), np.bool_)
+        rows, a, b = self._stored.new_edges(u, v)
+        for g in self._graphs if len(rows) else ():
+            closing[rows] |= closes(g, a, b, PATTERNS[:1], 0, self._copies[0].levels.top) > 0
+        return closing
+
+    def _follow_sample(self) -> None:
+        """Want the labels of the held edges' ends, and forget the others."""
+        known, self._ends = self._ends.to_arrays(), Names(np.concatenate(self.sample.edges()))
+        self._ends.merge(known)

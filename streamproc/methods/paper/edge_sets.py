@@ -1,0 +1,162 @@
+"""The edge sets of the first pass, and the least amplification at which each wants an edge.
+
+The oracles' sets are derived from the queries that local minimality can make.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.graph.arrays import Array, Floats, Ids, Ints
+from streamproc.graph.hashing import node_coin
+from streamproc.graph.jit import kernel
+from streamproc.methods.paper.levels import EXPONENTS, Levels
+from streamproc.methods.paper.node_sets import (
+    PRIMED,
+    Q1A,
+    Q1B,
+    Q_WEDGE,
+    R1A,
+    R1B,
+    R2A,
+    R2B,
+    S1,
+    S2,
+    NodeSets,
+    depth_of,
+    opposite_labels,
+)
+
+SAMPLES = ("main", "node_oracle", "edge_oracle", "refined_edge_oracle", "wedge_oracle")
+MAIN, NODE_ORACLE, EDGE_ORACLE, REFINED_EDGE_ORACLE, WEDGE_ORACLE = range(len(SAMPLES))
+
+_BLOCK = 256
+_PATH_SETS = ((R1A, R2B), (R1B, R2A), (R2A, R2B))
+_MAIN_SETS = np.array([(S1, S2), *_PATH_SETS])
+
+
+class NodeSet(NamedTuple):
+    label: int
+    exponent: int
+
+
+EdgeSet = tuple[int, NodeSet, NodeSet]
+"""A sample, and the two sets between which it keeps every edge. The second is an oracle's."""
+
+
+def main_amplification(sets: NodeSets, u: Ids, v: Ids) -> Floats:
+    """The main sample holds an edge at every amplification above this."""
+    pairs = _MAIN_SETS if sets.adjacent else _MAIN_SETS[:1]
+    return _main(u, v, sets.keys, sets.levels.root, sets.levels.top, pairs)
+
+
+def least_amplifications(sets: NodeSets, u: Ids, v: Ids) -> Floats:
+    """Shape (samples, edges). An oracle wants some edges always (0), and some never (inf)."""
+    least = _oracles(u, v, sets.keys, sets.scales(), *_rules(sets.levels, sets.adjacent))
+    least[MAIN] = main_amplification(sets, u, v)
+    least[EDGE_ORACLE] = np.where(sets.edge_depths(u, v) <= 0, 0.0, np.inf)
+    return least
+
+
+def _oracle_edge_sets(levels: Levels, adjacent: bool) -> Iterator[EdgeSet]:
+    for level in range(levels.top + 1):
+        for asked in levels.asked_about(level):
+            yield from _for_opposite(NodeSet(S1, level), asked)
+            yield from _for_opposite(NodeSet(S2, -level), -asked)
+            if asked == 0 or not adjacent:
+                continue  # at level 0 a valid adjacent configuration is heavy by its closing edge
+            for label, sign in (R1A, 1), (R1B, 1), (R2A, -1), (R2B, -1):
+                # In a mirrored configuration the order of the other pair decides between a and b.
+                mirrored = (R2A, R2B) if sign > 0 else (R1A, R1B)
+                for role in (label,) if asked > 0 else mirrored:
+                    yield from _for_adjacent(NodeSet(label, sign * level), role, abs(asked))
+
+
+def _for_opposite(nodes: NodeSet, exponent: int) -> Iterator[EdgeSet]:
+    """What it takes to judge these nodes, and wedges between them, at this exponent."""
+    near_label, far_label = opposite_labels(exponent)
+    near, far = NodeSet(near_label, -exponent), NodeSet(far_label, exponent)
+    yield NODE_ORACLE, nodes, near
+    yield NODE_ORACLE, near, far
+    for ends in nodes, far:
+        yield WEDGE_ORACLE, ends, NodeSet(Q_WEDGE, -exponent)
+    yield WEDGE_ORACLE, near, NodeSet(Q_WEDGE, exponent)
+
+
+def _for_adjacent(nodes: NodeSet, role: int, level: int) -> Iterator[EdgeSet]:
+    """The same for nodes in an R role. Edges between two p1 sets wait for the closing pass."""
+    cycle = {
+        label: NodeSet(PRIMED + label, level if label in (R1A, R1B) else -level)
+        for label in (R1A, R1B, R2A, R2B)
+    }
+    cycle[role] = nodes
+    for first, second in _PATH_SETS:
+        main_first = sorted((cycle[first], cycle[second]))
+        yield NODE_ORACLE, main_first[0], main_first[1]
+    for label, across in (R2B, Q1A), (R2A, Q1B):
+        yield REFINED_EDGE_ORACLE, cycle[label], NodeSet(across, level)
+        yield WEDGE_ORACLE, cycle[label], NodeSet(Q_WEDGE, level)
+
+
+@lru_cache(maxsize=4)
+def _rules(levels: Levels, adjacent: bool) -> tuple[Ints, Floats]:
+    """Edge sets with the same sample and labels, folded into one rule each.
+
+    A rule's table takes the depth of the second end to 2^-e, where e is the highest exponent at
+    which the first end will then do.
+    """
+    tables: dict[tuple[int, int, int], Array] = {}
+    for sample, first, second in set(_oracle_edge_sets(levels, adjacent)):
+        key = (sample, first.label, second.label)
+        table = np.where(second.exponent >= EXPONENTS, 2.0**-first.exponent, np.inf)
+        tables[key] = np.minimum(table, tables.get(key, np.inf))
+    keys = sorted(tables)
+    return np.array(keys), np.array([tables[key] for key in keys])
+
+
+@kernel
+def _main(u: Ids, v: Ids, keys: Ids, root: float, top: int, pairs: Ints) -> Floats:
+    least = np.full(len(u), np.inf)
+    for i in range(len(u)):
+        for side in range(2):
+            a, b = (v[i], u[i]) if side else (u[i], v[i])
+            for pair in range(len(pairs)):
+                first = node_coin(a, keys[pairs[pair, 0]])
+                second = node_coin(b, keys[pairs[pair, 1]])
+                # Two p2 sets are widest at level 0. Otherwise the best level is one of the two
+                # that bring the coins closest together.
+                highest = 0 if pairs[pair, 0] == R2A else top
+                below = (depth_of(first) - depth_of(second) - 1) >> 1
+                for level in (below, below + 1):
+                    step = float(1 << min(max(level, 0), highest))
+                    least[i] = min(least[i], max(first / step, second * step) * root)
+    return least
+
+
+@kernel
+def _oracles(u: Ids, v: Ids, keys: Ids, scales: Floats, rules: Ints, tables: Floats) -> Floats:
+    least = np.full((len(SAMPLES), len(u)), np.inf)
+    coins = np.empty((2, len(keys), _BLOCK))
+    depths = np.empty((2, len(keys), _BLOCK), np.uint8)  # as places in a table
+    for start in range(0, len(u), _BLOCK):
+        size = min(_BLOCK, len(u) - start)
+        for side in range(2):
+            nodes = v[start:] if side else u[start:]
+            for label in range(len(keys)):
+                for i in range(size):
+                    coin = node_coin(nodes[i], keys[label]) * scales[label]
+                    depth = depth_of(coin)
+                    coins[side, label, i] = coin
+                    depths[side, label, i] = depth + len(EXPONENTS) if depth < 0 else depth
+        for rule in range(len(rules)):
+            sample, first, second = rules[rule, 0], rules[rule, 1], rules[rule, 2]
+            best, table = least[sample, start:], tables[rule]
+            for side in range(2):
+                for i in range(size):
+                    needed = coins[side, first, i] * table[depths[1 - side, second, i]]
+                    if first >= PRIMED:
+                        needed = 0.0 if needed < 1 else np.inf
+                    best[i] = min(best[i], needed)
+    return least

@@ -1,0 +1,116 @@
+"""From the stored samples to the answer: the median of the copies, its interval and warnings."""
+
+import math
+from statistics import NormalDist, median, variance
+
+from streamproc.errors import BudgetError
+from streamproc.graph.cycles import count_cycles
+from streamproc.methods.contract import CONFIDENCE, Estimate
+from streamproc.methods.paper.configurations import Tally, tally
+from streamproc.methods.paper.fitting import Progress
+from streamproc.methods.paper.plan import Plan, can_have_heavy_edge
+
+MAX_STEPS = 200_000_000
+"""The work that a copy may spend on listing configurations and on its oracles: some seconds."""
+
+_Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+_LLM_RANGE = (0.97, 1.01)
+_UNDERSTATED = 4
+"""With more cycles than this many times T, a noticeable share has no light configuration."""
+
+
+def tallies(plan: Plan, progress: Progress, amplification: float) -> list[Tally] | None:
+    """Each surviving copy's count, or None if one takes too long."""
+    found = []
+    for sets in (plan.copies[copy] for copy in progress.copies):
+        oracles = progress.stored.oracles(sets, amplification, MAX_STEPS)
+        result = tally(oracles, progress.stored.graph.ends, sets.levels, amplification)
+        if result is None:
+            return None
+        found.append(result)
+    return found
+
+
+def conclude(plan: Plan, progress: Progress) -> Estimate:
+    in_sample = count_cycles(progress.stored.graph)
+    if progress.whole:
+        return _checked_against_whole_graph(plan, progress, in_sample)
+
+    constants, amplification, warnings = plan.constants, progress.amplification, []
+    assumed = constants.levels.cycles
+    # The samples of a lower amplification lie within those of a higher one.
+    while (found := tallies(plan, progress, amplification)) is None:
+        if (amplification := amplification / 2) < constants.least:
+            raise BudgetError(
+                f"the samples hold too many configurations to list: they alone have {in_sample:,} "
+                f"four-cycles, and T was taken as {assumed:,.0f}. Give a larger at_least, or none"
+            )
+    if amplification < progress.amplification:
+        warnings.append(
+            "the samples held too many configurations to list, so the amplification was cut "
+            f"from {progress.amplification:.3g} to {amplification:.3g}"
+        )
+    if dropped := len(plan.copies) - len(found):
+        warnings.append(f"{dropped} of {len(plan.copies)} copies outgrew their space cap")
+
+    value, low, high = interval(found)
+    doubts = []
+    if max(value, in_sample) > _UNDERSTATED * assumed or in_sample > (high or math.inf):
+        doubts.append(
+            f"the graph has far more four-cycles than the T = {assumed:,.0f} that was assumed, so "
+            "the estimate may be too low: give a larger at_least, or none"
+        )
+    elif value == 0 or (high is not None and high < assumed):
+        doubts.append(
+            f"the estimate contradicts the T = {assumed:,.0f} that was assumed, so the sample may "
+            "have missed the busiest nodes: give a smaller at_least, or none"
+        )
+    if amplification < (enough := 1.5 / constants.levels.delta):
+        doubts.append(
+            f"the amplification is only {amplification:.3g}, and below {enough:.3g} the sample can "
+            "miss the busiest nodes, so the estimate may be far too low: raise the budget"
+        )
+    if not plan.copies[0].adjacent and can_have_heavy_edge(constants, progress.edges):
+        doubts.append("the graph has more edges than expected, so heavy edges were not looked for")
+    return Estimate(
+        max(value, in_sample),
+        max(low, in_sample),
+        None if doubts else high,
+        exact=False,
+        edges=progress.edges,
+        split_edges=progress.split_edges,
+        warnings=(*warnings, *doubts),
+    )
+
+
+def interval(found: list[Tally]) -> tuple[float, float, float | None]:
+    """The median, and a normal interval around its logarithm.
+
+    One copy's variance is the larger of two estimates: the copies' own, and their spread.
+    """
+    estimates = [each.estimate for each in found]
+    value = median(estimates)
+    if value == 0:
+        return 0.0, 0.0, None
+    one_copy = sum(each.variance for each in found) / len(found)
+    if len(found) > 1:
+        one_copy = max(one_copy, variance(estimates))
+    factor = math.exp(min(_Z * math.sqrt(one_copy * math.pi / 2 / len(found)) / value, 50))
+    return value, value / factor / _LLM_RANGE[1], value * factor / _LLM_RANGE[0]
+
+
+def _checked_against_whole_graph(plan: Plan, progress: Progress, cycles: int) -> Estimate:
+    """The estimator runs as ever, but where the truth is at hand, the truth is the answer."""
+    found = tallies(plan, progress, progress.amplification)
+    value = found and median(each.estimate for each in found)
+    outcome = "had too many configurations to list" if found is None else f"gave {value:,.0f}"
+    note = f"the samples held every edge, so the count is exact; the paper's estimator {outcome}"
+    return Estimate(
+        cycles,
+        cycles,
+        cycles,
+        exact=True,
+        edges=len(progress.stored),
+        split_edges=progress.split_edges,
+        warnings=() if value == cycles else (note,),
+    )

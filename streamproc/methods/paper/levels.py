@@ -1,0 +1,65 @@
+"""The levels κ, with their sampling rates and heaviness thresholds.
+
+Level k stands for κ = 2^k·T^¼, and -k for its mirror √T/κ. A node sampled with p1 at level k has
+*exponent* k, and one sampled with p2 has exponent -k. A substructure's exponent is the sum over
+its nodes, and each rate or threshold is a constant times two to that exponent.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamproc.errors import UsageError
+from streamproc.graph.arrays import Floats, Ints
+
+MAX_EXPONENT = 63
+EXPONENTS = np.r_[0 : MAX_EXPONENT + 1, -MAX_EXPONENT:0]
+"""Every exponent, in the order that lets a negative one index a table made from this."""
+
+_MAX_CYCLES = 1e30
+
+
+def check_cycles(at_least: float) -> float:
+    """The value of T, once it is known to make sense."""
+    if not 1 <= at_least <= _MAX_CYCLES:
+        raise UsageError(f"at_least must be between 1 and {_MAX_CYCLES:g}, not {at_least}")
+    return float(at_least)
+
+
+@dataclass(frozen=True)
+class Levels:
+    cycles: float
+    """T: the number of four-cycles that the rates and thresholds are set for."""
+    delta: float
+
+    @property
+    def root(self) -> float:
+        """T^¼, the lowest κ."""
+        return math.sqrt(math.sqrt(self.cycles))
+
+    @property
+    def top(self) -> int:
+        return math.ceil(math.log2(self.root))
+
+    @property
+    def window(self) -> int:
+        """How many levels down local minimality looks: from κ to δ²κ."""
+        return min(round(-2 * math.log2(self.delta)), 2 * self.top)
+
+    def asked_about(self, level: int) -> range:
+        """The levels at which a configuration realised at this one is judged."""
+        return range(max(level - self.window, -level), level + 1)
+
+    def rate(self, amplification: float, exponent: Ints) -> Floats:
+        """p1 = aκ/√T for a positive exponent and p2 = a/κ for a negative one, clipped at 1."""
+        return np.minimum(1.0, amplification * 2.0**exponent / self.root)
+
+    def node_threshold(self, exponent: Ints) -> Floats:
+        return np.asarray(self.root**3 * 2.0**exponent / self.delta**1.5)
+
+    def edge_threshold(self, exponent: Ints) -> Floats:
+        return self.root**2 * 2.0**exponent / self.delta**2
+
+    def wedge_threshold(self, exponent: Ints) -> Floats:
+        return self.root * 2.0**exponent / self.delta

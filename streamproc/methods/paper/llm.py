@@ -1,0 +1,85 @@
+"""Algorithm 3: whether a configuration is light, locally minimal and valid (LLM)."""
+
+from typing import NamedTuple
+
+from streamproc.graph.jit import kernel
+from streamproc.methods.paper.node_oracle import half_is_heavy, node_is_heavy
+from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, S1
+from streamproc.methods.paper.oracles import (
+    Oracles,
+    adjacent_edges_are_heavy,
+    adjacent_wedges_are_heavy,
+    is_valid,
+    wedge_is_heavy,
+)
+
+
+class Configuration(NamedTuple):
+    """A cycle at a level, with x and y sampled at p1, and u and v at p2."""
+
+    x: int
+    y: int
+    u: int
+    v: int
+    adjacent: bool
+    """True for the cycle x-y-u-v, where x has the smaller id; False for x-u-y-v."""
+    level: int
+
+
+@kernel
+def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
+    return (
+        (not c.adjacent or is_valid(o, c.x, c.y))
+        and is_locally_minimal(o, c, window)
+        and not is_heavy(o, c, c.level)
+    )
+
+
+@kernel
+def is_locally_minimal(o: Oracles, c: Configuration, window: int) -> bool:
+    """Whether the same cycle and pair are heavy all through the window below their level."""
+    ids = o.graph.ids
+    first_pair = bool(min(ids[c.x], ids[c.y]) < min(ids[c.u], ids[c.v]))
+    if c.level == 0:
+        return first_pair and not c.adjacent
+    for level in range(c.level - 1, max(c.level - window, -c.level) - 1, -1):
+        # At its own mirror the other pair has the same κ, and the first pair wins the tie.
+        if not (level == -c.level and first_pair) and not is_heavy(o, c, level):
+            return False
+    return True
+
+
+@kernel
+def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
+    """Whether any labelled substructure is heavy when the configuration is moved to this level."""
+    o.graph.steps[0] -= 4
+    if c.adjacent:
+        return _adjacent_is_heavy(o, c.x, c.y, c.u, c.v, level)
+    return (
+        half_is_heavy(o, c.x, c.u, c.y, level)
+        or half_is_heavy(o, c.x, c.v, c.y, level)
+        or wedge_is_heavy(o, c.u, c.x, c.v, -level)
+        or wedge_is_heavy(o, c.u, c.y, c.v, -level)
+        or node_is_heavy(o, c.x, S1, level)
+        or node_is_heavy(o, c.y, S1, level)
+        or node_is_heavy(o, c.u, S1, -level)
+        or node_is_heavy(o, c.v, S1, -level)
+    )
+
+
+@kernel
+def _adjacent_is_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
+    """For a valid configuration. At level 0, what makes its edge valid makes it heavy."""
+    if level == 0:
+        return True
+    if level < 0:
+        x, y, u, v = (u, v, x, y) if o.graph.ids[u] < o.graph.ids[v] else (v, u, y, x)
+        level = -level
+    return (
+        adjacent_wedges_are_heavy(o, x, y, u, v, level)
+        or adjacent_edges_are_heavy(o, x, y, u, v, level)
+        or node_is_heavy(o, x, R1A, level)
+        or node_is_heavy(o, y, R1B, level)
+        or node_is_heavy(o, u, R2A, -level)
+        or node_is_heavy(o, v, R2B, -level)
+    )

@@ -1,0 +1,160 @@
+"""The wedge oracle, the two edge oracles and the validity oracle.
+
+Each counts the cycles through a substructure in its own sample, and calls the substructure heavy
+when these hits exceed what a substructure at the shifted threshold would be expected to get.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.graph.adjacency import Graph
+from streamproc.graph.arrays import Array, Floats, Ints
+from streamproc.graph.hashing import mix
+from streamproc.graph.jit import kernel
+from streamproc.methods.paper.levels import EXPONENTS
+from streamproc.methods.paper.node_sets import PRIMED, Q1A, Q1B, Q_EDGE, Q_WEDGE, NodeSets
+from streamproc.methods.paper.sampled_graph import (
+    SampledGraph,
+    find_edge,
+    paths,
+    shared_neighbours,
+)
+from streamproc.methods.paper.words import UNLIMITED, ZERO, pack, unpack, word
+
+WEDGE, EDGE, REFINED_EDGE, NODE = map(word, range(4))
+_MEMO_SLOTS = 1 << 18
+
+
+class Oracles(NamedTuple):
+    graph: SampledGraph
+    cutoffs: Floats
+    """By kind of substructure and exponent: the most hits that a light one may have."""
+    edge_depths: Array
+    """By place in the neighbour lists: the edge's depth in Q^edge."""
+    heavy_edges_possible: bool
+    memo: Ints
+    """Recent answers. They are functions of the samples, so a forgotten one comes out the same."""
+
+
+def cutoffs(sets: NodeSets) -> Floats:
+    levels, amplifications, e = sets.levels, sets.oracle_amplifications, EXPONENTS
+    s1, s2, s3 = sets.shifts
+    wedge_rate = levels.rate(amplifications[Q_WEDGE], -e)
+    edge_rate = levels.rate(sets.edge_amplification / levels.root, -e)
+    refined_rate = levels.rate(amplifications[Q1A], -e // 2) ** 2
+    node_rate = (
+        levels.rate(amplifications[PRIMED], e) * levels.rate(amplifications[PRIMED], -e) ** 2
+    )
+    return np.array(
+        [
+            s1 * levels.wedge_threshold(e) * wedge_rate,
+            s2 * levels.edge_threshold(e) * edge_rate,
+            s2 * levels.edge_threshold(e) * refined_rate,
+            s3 * levels.node_threshold(e) * node_rate,
+        ]
+    )
+
+
+def heavy_edges_possible(sets: NodeSets, edge_depths: Array) -> bool:
+    """False when Q^edge is too small to call any edge heavy, and so any adjacent case valid."""
+    return sets.adjacent and bool(2 * np.count_nonzero(edge_depths <= 0) > cutoffs(sets)[EDGE, 0])
+
+
+def oracles_of(sets: NodeSets, graph: Graph, sampled: SampledGraph, edge_depths: Array) -> Oracles:
+    edge_at = graph.edge_at
+    return Oracles(
+        sampled,
+        cutoffs(sets),
+        edge_depths[edge_at],
+        heavy_edges_possible(sets, edge_depths),
+        np.full((min(_MEMO_SLOTS, 1 << (8 * len(edge_at)).bit_length()), 2), -1),
+    )
+
+
+@kernel
+def recall(memo: Ints, kind: int, a: int, b: int, exponent: int) -> int:
+    """The number remembered for this query, or -1."""
+    nodes, query = pack(a, b), kind << 8 | exponent & 0xFF
+    slot = mix(np.uint64(nodes ^ query << 50)) & np.uint64(len(memo) - 1)
+    known, value = unpack(memo[slot, 1])
+    return value if memo[slot, 0] == nodes and known == query else -1
+
+
+@kernel
+def remember(memo: Ints, kind: int, a: int, b: int, exponent: int, value: int) -> None:
+    nodes, query = pack(a, b), kind << 8 | exponent & 0xFF
+    slot = mix(np.uint64(nodes ^ query << 50)) & np.uint64(len(memo) - 1)
+    memo[slot, 0], memo[slot, 1] = nodes, pack(query, value)
+
+
+@kernel
+def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
+    """Whether too many nodes of Q^wedge, besides the middle, join the wedge's two ends."""
+    g, cutoff = o.graph, o.cutoffs[WEDGE, exponent]
+    a, b = min(a, b), max(a, b)
+    if g.offsets[a + 1] - g.offsets[a] <= cutoff:
+        return False
+    hits = recall(o.memo, WEDGE, a, b, exponent)
+    if hits < 0:
+        nowhere = g.steps[:0]
+        hits = shared_neighbours(g, a, b, Q_WEDGE, -exponent, nowhere, int(cutoff) + 2)
+        remember(o.memo, WEDGE, a, b, exponent, hits)
+    return bool(hits - (g.depths[middle, Q_WEDGE] <= -exponent) > cutoff)
+
+
+@kernel
+def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
+    """The edge-sampling oracle: true heaviness, from the cycles whose far edge is in Q^edge."""
+    if exponent == 0 and not o.heavy_edges_possible:
+        return False
+    g = o.graph
+    a, b = min(a, b), max(a, b)
+    hits = recall(o.memo, EDGE, a, b, exponent)
+    if hits < 0:
+        hits = 0
+        ends = (Q_EDGE, -exponent)
+        for path in paths(g, a, b, ends, ends, UNLIMITED):
+            v, u = unpack(path)
+            hits += o.edge_depths[find_edge(g.offsets, g.lists, v, u)] <= -exponent
+        remember(o.memo, EDGE, a, b, exponent, hits)
+    return bool(hits > o.cutoffs[EDGE, exponent])
+
+
+@kernel
+def is_valid(o: Oracles, x: int, y: int) -> bool:
+    """The validity oracle. An edge may close a configuration just when it may not be a side."""
+    return edge_is_heavy(o, x, y, ZERO)
+
+
+@kernel
+def adjacent_wedges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
+    """The two wedges through u and v. The other two have the same ends and a higher threshold."""
+    return wedge_is_heavy(o, x, v, u, -level) or wedge_is_heavy(o, y, u, v, -level)
+
+
+@kernel
+def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
+    """The node-sampling oracle, for u labelled R2A and v labelled R2B: refined heaviness."""
+    g, cutoff = o.graph, o.cutoffs[REFINED_EDGE, -2 * level]
+    hits = recall(o.memo, REFINED_EDGE, u, v, level)
+    if hits < 0:
+        hits = 0
+        found = paths(g, v, u, (Q1A, level), (Q1B, level), UNLIMITED)
+        for path in found:
+            if len(found) <= cutoff or hits > cutoff or g.steps[0] < 0:
+                break
+            x, y = unpack(path)
+            hits += g.ids[x] < g.ids[y] and not adjacent_wedges_are_heavy(o, x, y, u, v, level)
+        remember(o.memo, REFINED_EDGE, u, v, level, hits)
+    return bool(hits > cutoff)
+
+
+@kernel
+def adjacent_edges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
+    return (
+        edge_is_heavy(o, x, y, 2 * level)
+        or edge_is_heavy(o, y, u, ZERO)
+        or edge_is_heavy(o, v, x, ZERO)
+        or refined_edge_is_heavy(o, u, v, level)
+    )

@@ -1,0 +1,97 @@
+"""What the first pass of counting stores, for all copies together, at any amplification."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from streamproc.graph.arrays import Flags, Floats, Ids
+from streamproc.graph.hashing import edge_coins, salt
+from streamproc.methods.paper.edge_sets import SAMPLES, least_amplifications
+from streamproc.methods.paper.node_sets import NodeSets
+from streamproc.methods.paper.profiles import CountingConstants
+
+_CENSUS = 128
+_CHUNK = 1 << 16
+_HINT_MARGIN = 1.25
+
+
+@dataclass(frozen=True)
+class Plan:
+    constants: CountingConstants
+    copies: list[NodeSets]
+    census_key: np.uint64
+    """The census is a small uniform edge sample. It gives m, and foretells the later passes."""
+
+    @classmethod
+    def draw(cls, constants: CountingConstants, seed: int, edges: float | None = None) -> Self:
+        """`edges` is a hint of m."""
+        adjacent = edges is None or can_have_heavy_edge(constants, _HINT_MARGIN * edges)
+        copies = [
+            replace(
+                NodeSets.draw(constants.levels, seed, copy, constants.oracles), adjacent=adjacent
+            )
+            for copy in range(constants.copies)
+        ]
+        return cls(constants, copies, salt(seed, "paper", "census"))
+
+    def amplification(self, threshold: float) -> float:
+        """The amplification whose samples lie within the edges of priority below this."""
+        return min(threshold * self.constants.least, self.constants.most)
+
+    def priorities(self, u: Ids, v: Ids) -> Floats:
+        """The least amplification that wants each edge, as a multiple of the least useful one.
+
+        Edges that even that one wants are spread evenly below 1, so that a threshold down there
+        tells how far the budget falls short.
+        """
+        coins = edge_coins(u, v, self.census_key)
+        least = np.minimum(self.least(self.copies, u, v), coins / self.census_rate(1.0))
+        least[least >= self.constants.most] = np.inf
+        needed = np.flatnonzero(least < self.constants.least)
+        priorities = least / self.constants.least
+        priorities[needed] = edge_coins(u[needed], v[needed], ~self.census_key)
+        return priorities
+
+    def least(self, copies: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
+        """The amplification above which one of these copies wants each edge."""
+        least = np.empty(len(u))
+        for rows, by_sample in _by_sample(copies, u, v):
+            least[rows] = by_sample.min(axis=0)
+        return least
+
+    def holders(self, copies: Sequence[NodeSets], amplification: float, u: Ids, v: Ids) -> Flags:
+        """Shape (samples, edges)."""
+        holders = np.empty((len(SAMPLES), len(u)), np.bool_)
+        for rows, by_sample in _by_sample(copies, u, v):
+            holders[:, rows] = by_sample < amplification
+        return holders
+
+    def census_rate(self, amplification: float) -> float:
+        """Not clipped at 1."""
+        return _CENSUS * amplification / self.constants.levels.root**2
+
+
+def can_have_heavy_edge(constants: CountingConstants, edges: float) -> bool:
+    """Any other edge forms at most two cycles with a given one."""
+    return bool(2 * edges > constants.levels.edge_threshold(np.zeros(1, np.int64))[0])
+
+
+def unrelated_edges(count: int = _CHUNK) -> tuple[Ids, Ids]:
+    """Edges with no end in common. The share of them that a rule wants is its expected share."""
+    ends = np.arange(2 * count, dtype=np.uint64)
+    return ends[:count], ends[count:]
+
+
+def percent(share: float) -> str:
+    return "under 0.1%" if share < 0.001 else f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
+
+
+def _by_sample(copies: Sequence[NodeSets], u: Ids, v: Ids) -> Iterator[tuple[slice, Floats]]:
+    for start in range(0, len(u), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        least = np.full((len(SAMPLES), len(u[rows])), np.inf)
+        for sets in copies:
+            np.minimum(least, least_amplifications(sets, u[rows], v[rows]), out=least)
+        yield rows, least

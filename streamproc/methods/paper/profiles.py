@@ -1,0 +1,101 @@
+"""The constants of the algorithms: as the proofs need them, and as they work in practice."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from streamproc.errors import UsageError
+from streamproc.methods.contract import CONFIDENCE
+from streamproc.methods.paper.levels import Levels
+
+Profile = Literal["practical", "proven"]
+
+PRACTICAL_DELTA = 1 / 8
+_LOG_NODES = 64  # log n: node ids have 64 bits
+
+
+class OracleAmplifications(NamedTuple):
+    """Each oracle samples as the main algorithm does, with one of these in place of a."""
+
+    node: float
+    edge: float
+    refined_edge: float
+    wedge: float
+
+
+@dataclass(frozen=True)
+class CountingConstants:
+    levels: Levels
+    least: float
+    """Below this amplification the estimate is of no use."""
+    most: float
+    """The amplification that is used when the budget allows it."""
+    oracles: OracleAmplifications
+    copies: int
+
+
+@dataclass(frozen=True)
+class DetectionConstants:
+    levels: Levels
+    amplification: float
+    miss: float
+    """The chance that one copy finds nothing in a graph with T cycles."""
+
+
+def check_profile(profile: Profile) -> Profile:
+    if profile not in ("practical", "proven"):
+        raise UsageError(f"the profile must be 'practical' or 'proven', not {profile!r}")
+    return profile
+
+
+def oracles_for_hits(
+    delta: float, *, node: float, edge: float, refined_edge: float, wedge: float
+) -> OracleAmplifications:
+    """The rates at which each oracle expects this many hits from a query at its threshold."""
+    return OracleAmplifications(
+        node=(node * delta**1.5) ** (1 / 3),
+        edge=edge * delta**2,
+        refined_edge=math.sqrt(refined_edge) * delta,
+        wedge=wedge * delta,
+    )
+
+
+def practical_counting(cycles: float) -> CountingConstants:
+    # Hits that share sampled nodes come in clumps, so the node-sampling oracles need more.
+    oracles = oracles_for_hits(PRACTICAL_DELTA, node=600, edge=16, refined_edge=256, wedge=16)
+    return CountingConstants(Levels(cycles, PRACTICAL_DELTA), 4.0, 32.0, oracles, copies=3)
+
+
+def proven_counting(cycles: float, error: float) -> CountingConstants:
+    """Theorem 1.1's constants for ε = `error`. The docs give the reason for each number."""
+    log = max(1.0, math.log2(cycles))
+    delta = error / (2098 * log**3)
+    levels = Levels(cycles, delta)
+    amplification = 560 * 16 * (levels.top + 1) / delta**3.5
+    # L, L′ and L″. No sample realises a configuration twice, which keeps them finite.
+    node_queries = 400 * math.log2(delta**-2) * log * min(cycles, amplification**4)
+    edge_queries = node_queries * (1 + 4 * cycles)
+    wedge_queries = edge_queries * (1 + 4 * cycles)
+    oracles = OracleAmplifications(
+        node=_amplified(amplification * 200 * node_queries, node_queries),
+        edge=_amplified(amplification * amplification * _LOG_NODES, edge_queries),
+        refined_edge=_amplified(amplification * 200 * edge_queries, edge_queries),
+        wedge=_amplified(amplification * _LOG_NODES, wedge_queries),
+    )
+    # Hoeffding's bound on the median of copies that are each right three times in five.
+    copies = math.ceil(math.log(1 / (1 - CONFIDENCE)) / (2 * 0.1**2))
+    if amplification >= levels.root * 2**levels.top:
+        copies = 1  # every rate is 1, so nothing is left to chance
+    return CountingConstants(levels, amplification, amplification, oracles, copies)
+
+
+def detection_constants(cycles: float, profile: Profile) -> DetectionConstants:
+    if profile == "practical":
+        return DetectionConstants(Levels(cycles, PRACTICAL_DELTA), 1.5, miss=1 / 4)
+    levels = Levels(cycles, 1 / (2098 * max(1.0, math.log2(cycles))))
+    return DetectionConstants(levels, 560 * (levels.top + 1) / levels.delta**1.5, miss=1 / 10)
+
+
+def _amplified(amplification: float, queries: float) -> float:
+    """Divide by the square of the oracle's accuracy, 1/(600·queries), short of overflowing."""
+    return min(amplification * (600 * queries) * (600 * queries), 1e200)

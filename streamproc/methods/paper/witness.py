@@ -1,0 +1,63 @@
+"""Finding a cycle, or the paths that an arriving edge could close into one, in stored edges."""
+
+import numpy as np
+
+from streamproc.graph.adjacency import Graph
+from streamproc.graph.arrays import Array, Ids, Indices, Ints
+from streamproc.graph.jit import kernel
+from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, NodeSets
+from streamproc.methods.paper.stored import Stored
+
+
+def find_cycle(graph: Graph) -> Ids:
+    """The ids around some four-cycle, or none."""
+    return graph.ids[_first_cycle(graph.offsets, graph.neighbours)]
+
+
+def middle_nodes(stored: Stored, copies: list[NodeSets], amplification: float) -> Ids:
+    """The ids of the nodes that can lie inside a path that is closed."""
+    inside = np.zeros(len(stored.graph.ids), np.bool_)
+    for sets in copies:
+        inside[_middle_edges(stored.graph, sets.depths(stored.graph.ids, amplification))[1]] = True
+    return stored.graph.ids[inside]
+
+
+def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> Stored:
+    """The edges of E[R2b, R2a], and those that lead from them into R1a and R1b."""
+    graph, wanted = stored.graph, np.zeros(len(stored), np.bool_)
+    for sets in copies:
+        depths = sets.depths(graph.ids, amplification)
+        rows, middles = _middle_edges(graph, depths)
+        wanted[rows] = True
+        highest = -np.maximum(depths[middles[:, 0], R2B], depths[middles[:, 1], R2A])
+        for side, label in enumerate((R1A, R1B)):
+            level = np.full(len(graph.ids), -1, np.int8)
+            np.maximum.at(level, middles[:, side], highest)
+            for inner, outer in graph.ends.T, graph.ends.T[::-1]:
+                wanted |= np.maximum(depths[outer, label], 0) <= level[inner]
+    return Stored(stored.u[wanted], stored.v[wanted])
+
+
+def _middle_edges(graph: Graph, depths: Array) -> tuple[Ints, Indices]:
+    """The edges of E[R2b, R2a]: their rows, and their ends in that order."""
+    ends = np.concatenate((graph.ends, graph.ends[:, ::-1]))
+    found = np.flatnonzero((depths[ends[:, 0], R2B] <= 0) & (depths[ends[:, 1], R2A] <= 0))
+    return found % max(len(graph.ends), 1), ends[found]
+
+
+@kernel
+def _first_cycle(offsets: Ints, neighbours: Indices) -> Ints:
+    """Degree-ordered wedges, until two from one node meet."""
+    reached_from = np.full(len(offsets) - 1, -1, np.int32)
+    reached_by = np.empty_like(reached_from)
+    for top in range(len(offsets) - 1):
+        for middle in neighbours[offsets[top] : offsets[top + 1]]:
+            if middle > top:
+                break
+            for far in neighbours[offsets[middle] : offsets[middle + 1]]:
+                if far >= top:
+                    break
+                if reached_from[far] == top:
+                    return np.array([top, middle, far, reached_by[far]], np.int64)
+                reached_from[far], reached_by[far] = top, middle
+    return np.empty(0, np.int64)
