@@ -1,91 +1,164 @@
 """The guided method: a survey of the degrees, then rounds at rates that fit them."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
 from streamproc.errors import UsageError
+from streamproc.graph.hashing import salt
 from streamproc.methods.contract import Arrays, Collector, Estimate, Method, nest, unnest
-from streamproc.methods.exact import exact_from_arrays, exact_to_arrays
-from streamproc.methods.guided.live import LiveSample
-from streamproc.methods.guided.rounds import Rates, Round, Sampler, combine
+from streamproc.methods.exact import count_exactly, exact_from_arrays, exact_to_arrays
+from streamproc.methods.guided.collectors import Round, Survey
+from streamproc.methods.guided.design import Design
+from streamproc.methods.guided.forecast import forecast
+from streamproc.methods.guided.interval import bounded, half_width
+from streamproc.methods.guided.live import LiveRound, LiveSample, LiveSurvey
+from streamproc.methods.guided.ranking import CANDIDATES_PER_PLACE, Ranking
+from streamproc.methods.guided.tally import Total
+from streamproc.methods.guided.weighing import calibrate, dot, weigh, weigh_survey
 
 MIN_BUDGET = 1000
+BUDGET_PER_TOP_NODE = 10 * CANDIDATES_PER_PLACE
 MAX_PASSES = 20
+_DEFAULT_ROUNDS = 2
+
+
+class _Outcome(NamedTuple):
+    """What is remembered of a round."""
+
+    value: float
+    variance: float
+    weight: float
+    edges: float
+    held: float
+    split_edges: float
 
 
 class Guided(Method[Estimate]):
+    """Exact in one pass if the graph fits the budget, and otherwise an estimate in three.
+
+    `error` adds rounds until both bounds are within that share of the estimate, up to
+    MAX_PASSES passes. `live` keeps the last sample for `live_sample` and changes no answer.
+    """
+
     def __init__(
         self, budget: int, seed: int, error: float | None = None, top: int = 0, live: bool = False
     ) -> None:
-        least = max(MIN_BUDGET, 20 * top)
+        least = max(MIN_BUDGET, BUDGET_PER_TOP_NODE * top)
         if budget < least:
-            raise UsageError(f"a budget of {budget:,} is too small: the minimum is {least:,} edges")
+            purpose = f" to rank {top:,} nodes" if least > MIN_BUDGET else ""
+            raise UsageError(
+                f"a budget of {budget:,} is too small{purpose}: the minimum is {least:,} edges"
+            )
         self._budget, self._seed, self._error, self._top = budget, seed, error, top
         self._wants_live = live
-        self._rates = Rates(np.empty(0, np.uint64), np.ones(1), np.inf)
-        self._rounds: list[Round] = []
-        self._exact: Estimate | None = None
-        self._live: LiveSample | None = None
+        self.restore({})
 
     def collector(self) -> Collector | None:
-        if self._exact or (len(self._rounds) >= 2 and self._tight_enough()):
+        if self._finished():
             return None
-        number = len(self._rounds) + (self._rates.scale < np.inf)
-        return Sampler(self._rates, self._budget, self._seed, number)
+        if self._design is None:
+            return Survey(self._budget, salt(self._seed, "survey"))
+        return Round(self._design, self._mix, self._seed, len(self._rounds))
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
-        assert isinstance(collector, Sampler)
-        if self._rates.scale < np.inf:
-            self._rounds.append(collector.round(self._top))
-        elif not (exact := collector.exact(self._top)):
-            self._rates = self._learn(collector)
+        self._moved |= moved
+        if isinstance(collector, Survey):
+            self._finish_survey(collector)
         else:
-            self._exact = exact
-        if self._wants_live and self.collector() is None:
-            self._live = LiveSample(collector, self._top)
+            assert isinstance(collector, Round)
+            self._finish_round(collector)
 
     def answer(self) -> Estimate:
-        return self._exact or combine(self._rounds, self._top)
+        if self._exact:
+            return self._exact
+        estimate = self._pooled()
+        warnings = estimate.warnings
+        if self._error is not None and half_width(estimate) > self._error:
+            cause = (
+                "the graph changed between passes, so more passes would not help"
+                if self._moved
+                else f"the limit of {MAX_PASSES} passes was reached"
+            )
+            warnings += (f"the error is still above {100 * self._error:g}%: {cause}",)
+        split_edges = int(self._rounds[-1].split_edges)
+        top = self._ranking.top(self._top)
+        return replace(estimate, top=top, split_edges=split_edges, warnings=warnings)
 
     def live_sample(self) -> LiveSample | None:
+        """The last pass's sample, ready to follow the stream. A restored method has none."""
         return self._live
 
     def to_arrays(self) -> Arrays:
         if self._exact:
             return nest("exact", exact_to_arrays(self._exact))
-        arrays = nest("rates", {k: np.asarray(a) for k, a in self._rates._asdict().items()})
-        for number, each in enumerate(self._rounds):
-            arrays |= nest(f"round{number}", each._asdict())
-        return arrays
+        if self._design is None:
+            return {}
+        return {
+            "survey": np.array([self._edges, self._moved], float),
+            "forecast": self._forecast,
+            "rounds": np.array(self._rounds, float).reshape(-1, len(_Outcome._fields)),
+            **nest("design", self._design.to_arrays()),
+            **nest("ranking", self._ranking._asdict()),
+        }
 
     def restore(self, arrays: Arrays) -> None:
-        if exact := unnest("exact", arrays):
-            self._exact = exact_from_arrays(exact)
-            return
-        rates = unnest("rates", arrays)
-        self._rates = Rates(rates["hubs"], rates["degrees"], float(rates["scale"]))
-        parts = (unnest(f"round{number}", arrays) for number in range(MAX_PASSES))
-        self._rounds = [Round(**part) for part in parts if part]
+        exact, design, ranking = (unnest(part, arrays) for part in ("exact", "design", "ranking"))
+        self._exact = exact_from_arrays(exact) if exact else None
+        self._design = Design.from_arrays(design) if design else None
+        self._ranking = Ranking(**ranking) if ranking else Ranking.empty()
+        self._forecast = arrays.get("forecast", np.ones(1))
+        self._rounds = [_Outcome(*row) for row in arrays.get("rounds", np.empty(0)).tolist()]
+        edges, moved = arrays.get("survey", np.zeros(2))
+        self._edges, self._moved = float(edges), bool(moved)
+        self._live: LiveSample | None = None
 
-    def _tight_enough(self) -> bool:
-        if self._error is None or len(self._rounds) + 1 >= MAX_PASSES:
+    @property
+    def _mix(self) -> int:
+        return int(self._forecast.argmin())
+
+    def _finished(self) -> bool:
+        if len(self._rounds) < _DEFAULT_ROUNDS:
+            return self._exact is not None
+        if self._error is None or self._moved or 1 + len(self._rounds) >= MAX_PASSES:
             return True
-        answer = self.answer()
-        return answer.high is not None and answer.high <= answer.value * (1 + self._error)
+        return half_width(self._pooled()) <= self._error
 
-    def _learn(self, survey: Sampler) -> Rates:
-        (u, v), rate = survey.sample.edges(), min(1, survey.sample.threshold)
-        nodes, seen = np.unique(np.concatenate([u, v]), return_counts=True)
-        cut = 2
-        while (seen >= cut).sum() > self._budget // 4:
-            cut += 1
-        rest = seen[seen < cut]
-        floor = max((rest * (rest - 1)).sum() / max(rest.sum(), 1), rate)
-        degrees = np.append(seen[seen >= cut] - 1 + min(floor, 1), floor) / rate
-        rates = Rates(nodes[seen >= cut], degrees, 1.0)
-        a, b = rates.degree(u) ** 0.7, rates.degree(v) ** 0.7
-        low, high = -40.0, 20.0
-        for _ in range(30):
-            scale = np.exp(middle := (low + high) / 2)
-            kept = (np.minimum(1, scale * a) * np.minimum(1, scale * b)).mean()
-            low, high = (low, middle) if kept > rate**0.7 else (middle, high)
-        return rates._replace(scale=float(scale))
+    def _finish_survey(self, survey: Survey) -> None:
+        if survey.sample.complete:
+            self._exact = count_exactly(survey.sample, self._top)
+            if self._wants_live:
+                self._live = LiveSurvey(survey, self._top, self._exact)
+            return
+        pilot = weigh_survey(survey)
+        self._edges = len(survey.sample) / survey.rate
+        carried = CANDIDATES_PER_PLACE * self._top
+        self._design, levels = Design.fit(pilot.graph, survey.rate, self._budget, carried)
+        self._forecast = forecast(self._design, pilot, levels)
+
+    def _finish_round(self, collector: Round) -> None:
+        sample, levels = weigh(collector)
+        count, mix = calibrate(sample, levels, collector), self._mix
+        if not self._rounds:
+            self._forecast = forecast(collector.design, sample, levels)
+        # Weights come from the forecast: a round's own variance is low when its count is.
+        weight = float(1 / self._forecast[mix])
+        held, split_edges = len(collector.sample), collector.sample.split_edges
+        self._rounds.append(_Outcome(*count, weight, sample.edges, held, split_edges))
+        if self._top:
+            ranking = Ranking.empty() if self._moved else self._ranking
+            counts = sample.node_counts() * (count.value / (sample.sums.total or 1))
+            kept = collector.keeps(ranking.ids)
+            self._ranking = ranking.updated(sample.graph.ids, counts, kept, weight, self._top)
+        if self._wants_live and self._finished():
+            self._live = LiveRound(collector, self._seed, self._top, sample)
+
+    def _pooled(self) -> Estimate:
+        """The weighted mean of the rounds, or the last alone if they saw different graphs."""
+        last = self._rounds[-1]
+        values, variances, weights, *_ = np.array([last] if self._moved else self._rounds).T
+        shares = weights / weights.sum()
+        count = Total(dot(shares, values), dot(shares**2, variances))
+        edges = last.edges if self._moved else self._edges
+        return bounded(count, edges, last.held / max(last.edges, 1))

@@ -1,0 +1,39 @@
+"""The nodes on the most four-cycles, followed from round to round."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.graph.arrays import Flags, Floats, Ids
+from streamproc.methods.exact import leaders
+
+CANDIDATES_PER_PLACE = 4
+
+
+class Ranking(NamedTuple):
+    """Candidates with their mean count over the rounds that measured them."""
+
+    ids: Ids
+    counts: Floats
+    weights: Floats
+    """The summed weight of those rounds."""
+
+    @classmethod
+    def empty(cls) -> "Ranking":
+        return cls(np.empty(0, np.uint64), np.empty(0), np.empty(0))
+
+    def updated(self, ids: Ids, counts: Floats, kept: Flags, weight: float, top: int) -> "Ranking":
+        """Take in a round's counts. `kept` says which candidates that round could see."""
+        size = CANDIDATES_PER_PLACE * top
+        wanted = np.isin(ids, self.ids)
+        wanted[np.argsort(-counts, kind="stable")[:size]] = True
+        nodes = np.union1d(self.ids, ids[wanted])
+        old, new = np.searchsorted(nodes, self.ids), np.searchsorted(nodes, ids[wanted])
+        sums, weights = np.zeros(len(nodes)), np.full(len(nodes), weight)
+        sums[old], weights[old] = self.counts * self.weights, self.weights + weight * kept
+        sums[new] += weight * counts[wanted]
+        best = np.argsort(-sums / weights, kind="stable")[:size]
+        return Ranking(nodes[best], (sums / weights)[best], weights[best])
+
+    def top(self, places: int) -> tuple[tuple[int, float], ...]:
+        return leaders(self.ids, self.counts, places)
