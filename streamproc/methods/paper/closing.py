@@ -32,9 +32,8 @@ from streamproc.methods.paper.node_sets import (
     NodeSets,
 )
 from streamproc.methods.paper.oracles import heavy_edges_possible
-from streamproc.methods.paper.sampled_graph import SampledGraph, candidates, paths
+from streamproc.methods.paper.sampled_graph import SampledGraph, paths
 from streamproc.methods.paper.stored import Stored
-from streamproc.methods.paper.words import word
 
 PATTERNS = np.array(
     [
@@ -110,7 +109,7 @@ def sample_flags(bits: Array) -> Flags:
 @kernel
 def closes(g: SampledGraph, a: Ints, b: Ints, patterns: Ints, lowest: int, top: int) -> Array:
     """For each edge, a bit for each sample in which it closes a path at some level."""
-    bits = np.zeros(len(a), np.uint8)
+    bits, found = np.zeros(len(a), np.uint8), np.empty(2, np.int64)
     for i in range(len(a)):
         for turn in range(2 * len(patterns)):
             sample, first, second, third, last = patterns[turn >> 1]
@@ -119,7 +118,6 @@ def closes(g: SampledGraph, a: Ints, b: Ints, patterns: Ints, lowest: int, top: 
             level = max(g.depths[x, first], g.depths[y, last], lowest)
             if level > top or bits[i] >> sample & 1:
                 continue
-            start, end = candidates(g, x, second, -level)
-            if start < end and len(paths(g, x, y, (second, -level), (third, -level), word(1))):
+            if paths(g, x, y, (second, -level), (third, -level), found):
                 bits[i] |= 1 << sample
     return bits

@@ -11,11 +11,11 @@ from streamproc.methods.contract import Arrays, Collector, Space, nest, unnest
 from streamproc.methods.names import Names
 from streamproc.methods.paper.closing import PATTERNS, closes
 from streamproc.methods.paper.edge_sets import main_amplification
+from streamproc.methods.paper.nested import unpack
 from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, NodeSets
 from streamproc.methods.paper.sampled_graph import SampledGraph, paths
 from streamproc.methods.paper.stored import Stored
 from streamproc.methods.paper.witness import middle_nodes
-from streamproc.methods.paper.words import unpack
 from streamproc.methods.sample import EdgeSample
 
 _CLOSING_EDGES = 16
@@ -110,11 +110,12 @@ class Closer(Collector):
             return tuple(map(self._middles.label, self._cycle.tolist()))
         u, v = self.sample.edges()
         _, a, b = self._stored.new_edges(u, v)
+        found = np.empty(2, np.int64)
         for g in self._graphs if len(a) else ():
             for x, y in (int(a[0]), int(b[0])), (int(b[0]), int(a[0])):
                 level = int(max(g.depths[x, R1A], g.depths[y, R1B], 0))
-                for path in paths(g, x, y, (R2B, -level), (R2A, -level), 1).tolist():
-                    middles = (self._middles.label(int(g.ids[node])) for node in unpack(path))
+                if paths(g, x, y, (R2B, -level), (R2A, -level), found):
+                    middles = (self._middles.label(int(g.ids[node])) for node in unpack(found[0]))
                     first, last = (self._ends.label(int(g.ids[node])) for node in (x, y))
                     return (first, *middles, last)
         return None

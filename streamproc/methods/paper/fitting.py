@@ -46,7 +46,7 @@ def after_first_pass(plan: Plan, first: FirstCollector, budget: int) -> Progress
     if not first.whole:
         rate = min(1.0, plan.census_rate(amplification))
         census = edge_coins(u, v, plan.census_key) < rate
-        edges = max(edges, np.count_nonzero(census) / rate)
+        edges = max(edges, int(np.count_nonzero(census)) / rate)
         least = np.full(len(u), np.inf)
         cap = _space_cap(plan, amplification, edges)
         for copy, sets in enumerate(plan.copies):

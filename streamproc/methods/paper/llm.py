@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamproc.graph.jit import kernel
+from streamproc.methods.paper.nested import nested
 from streamproc.methods.paper.node_oracle import half_is_heavy, node_is_heavy
 from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, S1
 from streamproc.methods.paper.oracles import (
@@ -26,7 +26,7 @@ class Configuration(NamedTuple):
     level: int
 
 
-@kernel
+@nested
 def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
     return (
         (not c.adjacent or is_valid(o, c.x, c.y))
@@ -35,7 +35,7 @@ def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
     )
 
 
-@kernel
+@nested
 def is_locally_minimal(o: Oracles, c: Configuration, window: int) -> bool:
     """Whether the same cycle and pair are heavy all through the window below their level."""
     ids = o.graph.ids
@@ -49,7 +49,7 @@ def is_locally_minimal(o: Oracles, c: Configuration, window: int) -> bool:
     return True
 
 
-@kernel
+@nested
 def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
     """Whether any labelled substructure is heavy when the configuration is moved to this level."""
     o.graph.steps[0] -= 4
@@ -67,7 +67,7 @@ def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
     )
 
 
-@kernel
+@nested
 def _adjacent_is_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
     """For a valid configuration. At level 0, what makes its edge valid makes it heavy."""
     if level == 0:

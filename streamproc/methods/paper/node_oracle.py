@@ -4,10 +4,12 @@ A configuration counts towards a node when it is valid and its wedges and edges 
 the other oracles decide.
 """
 
-from streamproc.graph.jit import kernel
+from streamproc.graph.arrays import Ints
+from streamproc.methods.paper.nested import nested, unpack, word
 from streamproc.methods.paper.node_sets import PRIMED, R1A, R1B, R2A, R2B, S1, opposite_labels
 from streamproc.methods.paper.oracles import (
     NODE,
+    NODE_ROW,
     Oracles,
     adjacent_edges_are_heavy,
     adjacent_wedges_are_heavy,
@@ -17,14 +19,15 @@ from streamproc.methods.paper.oracles import (
     remember,
     wedge_is_heavy,
 )
-from streamproc.methods.paper.sampled_graph import candidates, onion_end, paths, wedges_from
-from streamproc.methods.paper.words import UNLIMITED, ZERO, unpack, word
+from streamproc.methods.paper.sampled_graph import candidates, onion_end, onions, paths
 
 
-@kernel
+@nested
 def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
     """The label is an R label or S1, which stands for S2 as well: the exponent tells them apart."""
-    cutoff = o.cutoffs[NODE, exponent]
+    cutoff, offsets = o.cutoffs[NODE, exponent], o.graph.offsets
+    if (offsets[node + 1] - offsets[node]) * offsets[-1] <= cutoff:
+        return False  # a cycle is fixed by one of the node's edges and the edge across from it
     hits = recall(o.memo, NODE, node, label, exponent)
     if hits < 0:
         if label == S1:
@@ -35,57 +38,62 @@ def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
     return bool(hits > cutoff)
 
 
-@kernel
+@nested
 def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
     """Whether half of an opposite configuration is heavy as a wedge, or by one of its edges."""
     return (
         wedge_is_heavy(o, a, middle, b, exponent)
-        or edge_is_heavy(o, a, middle, ZERO)
-        or edge_is_heavy(o, middle, b, ZERO)
+        or edge_is_heavy(o, a, middle, 0)
+        or edge_is_heavy(o, middle, b, 0)
     )
 
 
-@kernel
+@nested
+def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
+    """Overwrite an onion's wedges with the middles of its light halves; return how many."""
+    count = 0
+    for wedge in onion:
+        across, middle = unpack(wedge)
+        if o.graph.steps[0] >= 0 and not half_is_heavy(o, node, middle, across, exponent):
+            onion[count] = middle
+            count += 1
+    return count
+
+
+@nested
 def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
-    """The hits, or any number on the same side of the cutoff."""
-    g = o.graph
+    """The hits, or another number on the same side of the cutoff."""
+    g, wedges = o.graph, o.scratch[NODE_ROW]
     near, far = opposite_labels(exponent)
-    wedges = wedges_from(g, node, near, far, exponent, len(g.ids))
-    realised = start = 0
-    while start < len(wedges):
-        end = onion_end(wedges, start)
-        realised += (end - start) * (end - start - 1) // 2
-        start = end
-    hits = start = 0
-    while start < len(wedges) and hits <= cutoff < realised:
-        end = onion_end(wedges, start)
-        light = start  # the onion's light middles so far are moved up to `wedges[start:light]`
-        for at in range(start, end):
-            across, u = unpack(wedges[at])
-            if end - start < 2 or hits > cutoff or g.steps[0] < 0:
-                break
-            if half_is_heavy(o, node, u, across, exponent):
-                continue
-            g.steps[0] -= light - start
-            for other in range(start, light):
-                v = wedges[other]
+    wedges = wedges[: onions(g, node, near, far, exponent, len(g.ids), wedges)]
+    unseen = end = 0
+    while end < len(wedges):
+        start, end = end, onion_end(wedges, end)
+        unseen += (end - start) * (end - start - 1) // 2
+    hits = end = 0
+    while hits <= cutoff < hits + unseen:
+        start, end = end, onion_end(wedges, end)
+        unseen -= (end - start) * (end - start - 1) // 2
+        across, middles = unpack(wedges[start])[0], wedges[start:end]
+        for i in range(light_middles(o, node, middles, exponent)):
+            g.steps[0] -= i
+            for v in middles[:i]:
                 hits += not (
-                    wedge_is_heavy(o, u, node, v, -exponent)
-                    or wedge_is_heavy(o, u, across, v, -exponent)
+                    wedge_is_heavy(o, middles[i], node, v, -exponent)
+                    or wedge_is_heavy(o, middles[i], across, v, -exponent)
                 )
-            wedges[light] = u
-            light += 1
-        start = end
+            if hits > cutoff or g.steps[0] < 0:
+                return hits
     return hits
 
 
-@kernel
+@nested
 def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float) -> int:
     """The hits, up to the first past the cutoff.
 
     The walk is written for the labels R1A and R2B, the side of x and v, and reflected otherwise.
     """
-    g = o.graph
+    g, found = o.graph, o.scratch[NODE_ROW]
     reflected = label in (R1B, R2A)
     own1, own2, other1, other2 = (R1B, R2A, R1A, R2B) if reflected else (R1A, R2B, R1B, R2A)
     closing = label == own1
@@ -100,7 +108,7 @@ def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float)
             continue
         beside_node = (PRIMED + (own2 if closing else other2), -level)
         beside_partner = (PRIMED + other2, -level) if closing else (PRIMED + other1, level)
-        for path in paths(g, node, partner, beside_node, beside_partner, UNLIMITED):
+        for path in found[: paths(g, node, partner, beside_node, beside_partner, found)]:
             first, second = unpack(path)
             x, y, u, v = (
                 (node, partner, second, first) if closing else (partner, second, first, node)

@@ -14,18 +14,18 @@ from streamproc.graph.arrays import Array, Floats, Ids
 from streamproc.graph.hashing import edge_coins, node_coin, salt
 from streamproc.graph.jit import inline, kernel
 from streamproc.methods.paper.levels import MAX_EXPONENT, Levels
+from streamproc.methods.paper.nested import nested, word
 from streamproc.methods.paper.profiles import OracleAmplifications
-from streamproc.methods.paper.words import word
 
 # The main sample. An adjacent configuration's cycle runs R1A, R1B, R2A, R2B.
-S1, S2, R1A, R1B, R2A, R2B = map(word, range(6))
+S1, S2, R1A, R1B, R2A, R2B = range(6)
 # The node oracle has a primed twin of each, at `PRIMED + label`.
-PRIMED = word(6)
+PRIMED = 6
 # The refined edge oracle's sets, and the wedge oracle's Q1 (above exponent 0) and Q2 (below).
-Q1A, Q1B, Q_WEDGE = map(word, range(12, 15))
+Q1A, Q1B, Q_WEDGE = range(12, 15)
 # Sets without coins of their own: the ends of Q^edge's edges, the main nodes that an oracle can
 # be asked about in the role of an R1 or an R2 node, and all nodes that can take those roles.
-Q_EDGE, ASKED1, ASKED2, V1, V2 = map(word, range(15, 20))
+Q_EDGE, ASKED1, ASKED2, V1, V2 = range(15, 20)
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class NodeSets:
     def draw(
         cls, levels: Levels, seed: int, copy: int, oracles: OracleAmplifications | None = None
     ) -> Self:
-        amplifications = [1.0] * 6
+        amplifications = [1.0] * PRIMED
         if oracles:
             amplifications += [oracles.node] * 6 + [oracles.refined_edge] * 2 + [oracles.wedge]
         keys = [salt(seed, "paper", copy, label) for label in range(len(amplifications))]
@@ -85,7 +85,7 @@ def depth_of(scaled_coin: float) -> int:
     return min(max(exponent, -MAX_EXPONENT), MAX_EXPONENT)
 
 
-@inline
+@nested
 def opposite_labels(exponent: int) -> tuple[int, int]:
     """The node oracle's sets for the neighbours of an S node, and for the node across from it."""
     return (PRIMED + S2, PRIMED + S1) if exponent >= 0 else (PRIMED + S1, PRIMED + S2)

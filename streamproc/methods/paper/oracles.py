@@ -11,8 +11,8 @@ import numpy as np
 from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Array, Floats, Ints
 from streamproc.graph.hashing import mix
-from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import EXPONENTS
+from streamproc.methods.paper.nested import nested, pack, unpack
 from streamproc.methods.paper.node_sets import PRIMED, Q1A, Q1B, Q_EDGE, Q_WEDGE, NodeSets
 from streamproc.methods.paper.sampled_graph import (
     SampledGraph,
@@ -20,9 +20,9 @@ from streamproc.methods.paper.sampled_graph import (
     paths,
     shared_neighbours,
 )
-from streamproc.methods.paper.words import UNLIMITED, ZERO, pack, unpack, word
 
-WEDGE, EDGE, REFINED_EDGE, NODE = map(word, range(4))
+WEDGE, EDGE, REFINED_EDGE, NODE = range(4)
+COUNT_ROW, NODE_ROW, EDGE_ROW = range(3)
 _MEMO_SLOTS = 1 << 18
 
 
@@ -35,6 +35,8 @@ class Oracles(NamedTuple):
     heavy_edges_possible: bool
     memo: Ints
     """Recent answers. They are functions of the samples, so a forgotten one comes out the same."""
+    scratch: Ints
+    """A row each for the cycles listed by the count, the node oracle and the edge oracles."""
 
 
 def cutoffs(sets: NodeSets) -> Floats:
@@ -69,10 +71,11 @@ def oracles_of(sets: NodeSets, graph: Graph, sampled: SampledGraph, edge_depths:
         edge_depths[edge_at],
         heavy_edges_possible(sets, edge_depths),
         np.full((min(_MEMO_SLOTS, 1 << (8 * len(edge_at)).bit_length()), 2), -1),
+        np.empty((3, len(edge_at) + 2), np.int64),
     )
 
 
-@kernel
+@nested
 def recall(memo: Ints, kind: int, a: int, b: int, exponent: int) -> int:
     """The number remembered for this query, or -1."""
     nodes, query = pack(a, b), kind << 8 | exponent & 0xFF
@@ -81,14 +84,14 @@ def recall(memo: Ints, kind: int, a: int, b: int, exponent: int) -> int:
     return value if memo[slot, 0] == nodes and known == query else -1
 
 
-@kernel
+@nested
 def remember(memo: Ints, kind: int, a: int, b: int, exponent: int, value: int) -> None:
     nodes, query = pack(a, b), kind << 8 | exponent & 0xFF
     slot = mix(np.uint64(nodes ^ query << 50)) & np.uint64(len(memo) - 1)
     memo[slot, 0], memo[slot, 1] = nodes, pack(query, value)
 
 
-@kernel
+@nested
 def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
     """Whether too many nodes of Q^wedge, besides the middle, join the wedge's two ends."""
     g, cutoff = o.graph, o.cutoffs[WEDGE, exponent]
@@ -103,7 +106,7 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
     return bool(hits - (g.depths[middle, Q_WEDGE] <= -exponent) > cutoff)
 
 
-@kernel
+@nested
 def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
     """The edge-sampling oracle: true heaviness, from the cycles whose far edge is in Q^edge."""
     if exponent == 0 and not o.heavy_edges_possible:
@@ -113,34 +116,35 @@ def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
     hits = recall(o.memo, EDGE, a, b, exponent)
     if hits < 0:
         hits = 0
-        ends = (Q_EDGE, -exponent)
-        for path in paths(g, a, b, ends, ends, UNLIMITED):
+        ends, found = (Q_EDGE, -exponent), o.scratch[EDGE_ROW]
+        for path in found[: paths(g, a, b, ends, ends, found)]:
             v, u = unpack(path)
             hits += o.edge_depths[find_edge(g.offsets, g.lists, v, u)] <= -exponent
         remember(o.memo, EDGE, a, b, exponent, hits)
     return bool(hits > o.cutoffs[EDGE, exponent])
 
 
-@kernel
+@nested
 def is_valid(o: Oracles, x: int, y: int) -> bool:
     """The validity oracle. An edge may close a configuration just when it may not be a side."""
-    return edge_is_heavy(o, x, y, ZERO)
+    return edge_is_heavy(o, x, y, 0)
 
 
-@kernel
+@nested
 def adjacent_wedges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
     """The two wedges through u and v. The other two have the same ends and a higher threshold."""
     return wedge_is_heavy(o, x, v, u, -level) or wedge_is_heavy(o, y, u, v, -level)
 
 
-@kernel
+@nested
 def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
     """The node-sampling oracle, for u labelled R2A and v labelled R2B: refined heaviness."""
     g, cutoff = o.graph, o.cutoffs[REFINED_EDGE, -2 * level]
     hits = recall(o.memo, REFINED_EDGE, u, v, level)
     if hits < 0:
         hits = 0
-        found = paths(g, v, u, (Q1A, level), (Q1B, level), UNLIMITED)
+        found = o.scratch[EDGE_ROW]
+        found = found[: paths(g, v, u, (Q1A, level), (Q1B, level), found)]
         for path in found:
             if len(found) <= cutoff or hits > cutoff or g.steps[0] < 0:
                 break
@@ -150,11 +154,11 @@ def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
     return bool(hits > cutoff)
 
 
-@kernel
+@nested
 def adjacent_edges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
     return (
         edge_is_heavy(o, x, y, 2 * level)
-        or edge_is_heavy(o, y, u, ZERO)
-        or edge_is_heavy(o, v, x, ZERO)
+        or edge_is_heavy(o, y, u, 0)
+        or edge_is_heavy(o, v, x, 0)
         or refined_edge_is_heavy(o, u, v, level)
     )

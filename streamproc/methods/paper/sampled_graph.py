@@ -12,8 +12,9 @@ from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import MAX_EXPONENT
-from streamproc.methods.paper.words import UNLIMITED, pack, word
+from streamproc.methods.paper.nested import nested, pack, unpack, word
 
+UNLIMITED = 1 << 62
 _SHORTLIST = 8
 
 
@@ -25,16 +26,20 @@ class SampledGraph(NamedTuple):
     of the neighbours with the least depth, so that a hub is not scanned for a sparse set."""
     depths: Array
     """Shape (nodes, labels)."""
+    marks: Indices
+    """By node: scratch, all zero between walks."""
     steps: Ints
     """One number: how many more steps the walks may take."""
 
 
 def sampled_graph(graph: Graph, depths: Array, steps: int = UNLIMITED) -> SampledGraph:
     lists = _with_shortlists(graph.offsets, graph.neighbours, depths)
-    return SampledGraph(graph.ids, graph.offsets, lists, depths, np.array([steps]))
+    return SampledGraph(
+        graph.ids, graph.offsets, lists, depths, np.zeros(len(depths), np.int32), np.array([steps])
+    )
 
 
-@kernel
+@nested
 def find_edge(offsets: Ints, lists: Indices, a: int, b: int) -> int:
     """A place of the edge in the neighbour lists, or -1 if it is not stored."""
     a, b = min(a, b), max(a, b)  # nodes are numbered by rising degree
@@ -48,7 +53,7 @@ def find_edge(offsets: Ints, lists: Indices, a: int, b: int) -> int:
     return int(low) if low < offsets[a + 1] and lists[low] == b else -1
 
 
-@kernel
+@nested
 def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[int, int]:
     """A stretch of `lists` that holds the node's neighbours in a set, and perhaps others."""
     start, end = g.offsets[node], g.offsets[node + 1]
@@ -66,7 +71,7 @@ def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[i
     return first, low
 
 
-@kernel
+@nested
 def shared_neighbours(
     g: SampledGraph, a: int, b: int, label: int, exponent: int, out: Ints, limit: int
 ) -> int:
@@ -91,68 +96,73 @@ def shared_neighbours(
     return count
 
 
-@kernel
+@nested
 def paths(
-    g: SampledGraph,
-    a: int,
-    b: int,
-    beside_a: tuple[int, int],
-    beside_b: tuple[int, int],
-    limit: int,
-) -> Ints:
-    """The paths a-v-u-b with v and u in the given sets (label, exponent), as packed (v, u).
+    g: SampledGraph, a: int, b: int, beside_a: tuple[int, int], beside_b: tuple[int, int], out: Ints
+) -> int:
+    """List the paths a-v-u-b with v and u in the given sets (label, exponent); return how many.
 
-    It stops soon after it has `limit` of them.
+    They go into `out` as packed (v, u), until it has fewer than two places left.
     """
     start, end = candidates(g, a, beside_a[0], beside_a[1])
+    if start == end:
+        return 0
     other_start, other_end = candidates(g, b, beside_b[0], beside_b[1])
-    room = other_end - other_start
-    flipped = room < end - start
+    flipped = other_end - other_start < end - start
     if flipped:
-        a, b, beside_a, beside_b = b, a, beside_b, beside_a
-        start, end, room = other_start, other_end, end - start
+        a, b, beside_a, beside_b, start, end = b, a, beside_b, beside_a, other_start, other_end
     g.steps[0] -= 1 + end - start
-    found, count = np.empty(0 if start == end else room, np.int64), 0
+    count = 0
     for at in range(start, end):
         v = word(g.lists[at])
         if v == b or g.depths[v, beside_a[0]] > beside_a[1]:
             continue
-        if count + room > len(found):
-            found = np.concatenate((found, np.empty_like(found)))
-        out = found[count:]
-        for i in range(shared_neighbours(g, v, b, beside_b[0], beside_b[1], out, limit + 1)):
-            if out[i] != a:
-                found[count] = pack(out[i], v) if flipped else pack(v, out[i])
+        rest = out[count:]
+        for i in range(shared_neighbours(g, v, b, beside_b[0], beside_b[1], rest, len(rest))):
+            if rest[i] != a:
+                out[count] = pack(rest[i], v) if flipped else pack(v, rest[i])
                 count += 1
-        if count >= limit:
+        if len(out) - count < 2:
             break
-    return found[:count]
+    return count
 
 
-@kernel
-def wedges_from(g: SampledGraph, node: int, near: int, far: int, exponent: int, below: int) -> Ints:
-    """The wedges from a node at this exponent, as sorted packed (end, middle), so by onion.
+@nested
+def onions(
+    g: SampledGraph, node: int, near: int, far: int, exponent: int, below: int, out: Ints
+) -> int:
+    """List the wedges from a node at this exponent that have a twin; return how many.
 
-    Middles have the label `near` and ends the label `far`; both are numbered under `below`.
+    Middles have the label `near` and ends the label `far`, and both are numbered under `below`.
+    They go into `out` as packed (end, middle), those with the same end side by side.
     """
-    found, count = np.empty(16, np.int64), 0
     start, end = candidates(g, node, near, -exponent)
-    for at in range(start, end):
-        middle = word(g.lists[at])
-        if middle >= below or g.depths[middle, near] > -exponent:
-            continue
-        first, last = candidates(g, middle, far, exponent)
-        g.steps[0] -= 1 + last - first
-        while count + last - first > len(found):
-            found = np.concatenate((found, np.empty_like(found)))
-        for other in g.lists[first:last]:
-            if other < below and other != node and g.depths[other, far] <= exponent:
-                found[count] = pack(other, middle)
-                count += 1
-    return np.sort(found[:count])
+    count = 0
+    for placing in (False, True):  # a mark is first an end's wedges, then ~(its next place)
+        for middle in g.lists[start:end]:
+            if middle >= below or g.depths[middle, near] > -exponent:
+                continue
+            first, last = candidates(g, word(middle), far, exponent)
+            g.steps[0] -= 1 + (last - first) // 4
+            for other in g.lists[first:last]:
+                if other >= below or other == node or g.depths[other, far] > exponent:
+                    continue
+                mark = word(g.marks[other])
+                if not placing:
+                    g.marks[other] = mark + 1
+                elif mark == 1:
+                    g.marks[other] = 0
+                else:
+                    if mark > 0:
+                        mark, count = ~count, count + mark
+                    out[~mark] = pack(word(other), word(middle))
+                    g.marks[other] = mark - 1
+    for wedge in out[:count]:
+        g.marks[unpack(wedge)[0]] = 0
+    return count
 
 
-@kernel
+@nested
 def onion_end(wedges: Ints, start: int) -> int:
     """Where the run of wedges that end in the same node as `wedges[start]` stops."""
     end = start + 1

@@ -10,8 +10,7 @@ from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import MAX_EXPONENT
 from streamproc.methods.paper.node_sets import PRIMED, Q1A, Q1B, R1A, R1B, R2A, R2B, NodeSets
 from streamproc.methods.paper.oracles import Oracles, oracles_of
-from streamproc.methods.paper.sampled_graph import SampledGraph, find_edge, sampled_graph
-from streamproc.methods.paper.words import UNLIMITED
+from streamproc.methods.paper.sampled_graph import UNLIMITED, SampledGraph, find_edge, sampled_graph
 
 
 class Stored:
