@@ -22,15 +22,18 @@ from streamproc.formats.scanning import (
 from streamproc.graph.arrays import Bytes, Ints
 from streamproc.graph.jit import inline, kernel
 
-SHORT, WIDE, BAD_QUOTE, LONG = range(1, 5)
-NO_BYTE = 256
+SHORT, WIDE, BAD_QUOTE, LONG, TAGGED = range(1, 6)
+"""What can be wrong with a row."""
+AS_COMMENT, AS_RECORD, AS_DOUBT = range(3)
+_HASH, _PERCENT = b"#%"
+_TAG = np.array([byte > 127 or chr(byte).isalnum() for byte in range(256)])
 
 
 class Grammar(NamedTuple):
     delimiter: int
     """A space stands for any run of spaces and tabs."""
-    comment: int
-    other_comment: int
+    tags: int
+    """How to take a line such as `#python`, where a word touches the comment mark."""
     quoting: bool
     multiline: bool
     """Whether a quoted cell may hold a line break."""
@@ -93,8 +96,11 @@ def split_rows(
         while first == SPACE or first == pad:
             at += 1
             first = peek(data, at)
-        comment = first == grammar.comment or first == grammar.other_comment
         cells = filled = problem = 0
+        comment = first == _HASH or first == _PERCENT
+        if comment and _TAG[peek(data, at + 1)]:
+            comment = grammar.tags != AS_RECORD
+            problem = TAGGED if grammar.tags == AS_DOUBT else 0
         source = destination = time = (at, at)
         if comment:
             at = find_either(data, at, LF, LF)

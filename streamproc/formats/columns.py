@@ -120,6 +120,8 @@ def choose(names: Row, rows: Sequence[Row], options: ReadOptions, family: Family
     width = max(map(len, [names, *rows]))
     if options.columns and numbered(options):
         source, destination, *time = (int(name) - 1 for name in options.columns)
+        if (last := max(source, destination, *time)) >= width:
+            raise InputError(f"there is no column {last + 1} in the first rows")
         times = tuple(time) or (known.times if known else _sole_time(rows, width))
         known = Columns(source, destination, times, known and known.producer)
     elif known is None and (options.columns or PRESETS[options.format or "edges"].endpoints):
@@ -128,7 +130,7 @@ def choose(names: Row, rows: Sequence[Row], options: ReadOptions, family: Family
         raise InputError(f"cannot find the columns wanted, {wanted}: {found}")
     elif known is None:
         if options.format not in ("snap", "konect", "caida", "matrix-market"):
-            _check_first_two(names, rows, width)
+            _check_first_two(names, rows, len(names) or width)
         known = Columns(0, 1, _sole_time(rows, width))
     if known.source == known.destination:
         raise InputError("--columns names the same column twice")
@@ -152,7 +154,8 @@ def _check_first_two(names: Row, rows: Sequence[Row], width: int) -> None:
     if first is Kind.ADDRESS:
         likely = Kind.ADDRESS not in others
     elif first is Kind.NAME:
-        likely = others[0] is not Kind.NAME and Kind.ADDRESS not in others
+        rare = 2 * sum(len(row) > 2 for row in rows) < len(rows)
+        likely = (rare or not has_third_name(rows)) and Kind.ADDRESS not in others
     else:
         likely = width <= 4 and first is not Kind.DATE and Kind.ADDRESS not in others
         likely &= not _is_row_number(names, rows)
@@ -164,6 +167,11 @@ def _check_first_two(names: Row, rows: Sequence[Row], width: int) -> None:
             f"cannot tell which of the columns {listed(names or rows[0])} are the endpoints:"
             f" name them, as in --columns {example}"
         )
+
+
+def has_third_name(rows: Sequence[Row]) -> bool:
+    """Whether the third column could be a label, unlike a weight, a time or attributes."""
+    return column_kind(rows, 2) is Kind.NAME and not any(row[2:] == ["{}"] for row in rows)
 
 
 def _is_row_number(names: Row, rows: Sequence[Row]) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from streamproc.errors import InputError
 from streamproc.formats.columns import Kind, Row, by_name, column_kind, kind_of, listed, numbered
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.presets import PRESETS, Family
+from streamproc.formats.presets import LIKELY_LABELS, PRESETS, Family, fold
 from streamproc.formats.rows import TITLE_ROWS
 
 _TEXT = (Kind.NAME, Kind.MISSING)
@@ -14,19 +14,21 @@ _TEXT = (Kind.NAME, Kind.MISSING)
 
 def find_header(rows: Sequence[Row], head: bytes, options: ReadOptions) -> tuple[Row, int]:
     """The column names, or none, and how many rows come before the first record."""
+    if not rows:
+        return (), 0
     if options.header is not False:
         for i, row in enumerate(rows[:TITLE_ROWS]):
             found = by_name(row, options, Family.TABLE)
             if found is None or max(found[:2]) >= len(row):
                 continue
-            if options.header or not _is_edge(row, found[:2], rows):
-                # Records above it mean that this is the header of a file joined on.
-                if not any(_has_values(above, len(row)) for above in rows[:i]):
-                    return row, i + 1
+            if any(_may_be_record(above, len(row)) for above in rows[:i]):
                 break
+            vague = fold(row[found.source]) in LIKELY_LABELS
+            if options.header or not (vague and _is_edge(row, found[:2], rows)):
+                return row, i + 1
     if names := _default_header(rows, options):
         return names, int(bool(options.header))
-    if options.header is False or not rows:
+    if options.header is False:
         return (), 0
     width = sorted(map(len, rows))[len(rows) // 2]
     titles = next((i for i, row in enumerate(rows[:TITLE_ROWS]) if len(row) > 1), 0)
@@ -70,8 +72,9 @@ def _is_aws_default(row: Row) -> bool:
     return len(row) == 14 and row[0] == "2" and row[13] in ("OK", "NODATA", "SKIPDATA")
 
 
-def _has_values(row: Row, width: int) -> bool:
-    return len(row) >= width and sum(kind_of(cell) not in _TEXT for cell in row) >= 2
+def _may_be_record(row: Row, width: int) -> bool:
+    values = sum(kind_of(cell) not in _TEXT for cell in row)
+    return len(row) == width or (values >= 2 and 2 * values >= len(row))
 
 
 def _is_wording(row: Row, typed: Sequence[int]) -> bool:

@@ -1,7 +1,6 @@
 """Take the endpoints and the time out of JSON records, skipping the rest unparsed."""
 
-from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -29,18 +28,19 @@ class FieldDecoder:
 
     def __init__(self, fields: Fields) -> None:
         label, time = (str | int | None, ""), (msgspec.Raw, msgspec.Raw(b""))
-        leaves = dict.fromkeys(fields.times, time) | dict.fromkeys(fields[:2], label)
-        self._names = {key: f"f{i}" for i, key in enumerate({k for path in leaves for k in path})}
+        leaves: dict[Path, tuple[Any, Any]] = dict.fromkeys(fields[:2], label)
+        leaves |= dict.fromkeys(fields.times, time)
+        self._names: dict[Path, str] = {}
         self._fields = fields
         self.decode = msgspec.json.Decoder(self._struct(leaves)).decode_lines
 
-    def endpoints(self, records: Sequence[Any]) -> tuple[Labels, Labels, bool]:
+    def endpoints(self, records: list[Any]) -> tuple[Labels, Labels, bool]:
         """The sources, the destinations, and whether they are ASCII with no NUL or line break."""
         sources, plain = self._labels(records, self._fields.source)
         destinations, also_plain = self._labels(records, self._fields.destination)
         return sources, destinations, plain and also_plain
 
-    def times(self, records: Sequence[Any], zone: str) -> Ints | None:
+    def times(self, records: list[Any], zone: str) -> Ints | None:
         times = None
         for path in self._fields.times:
             found = parse_times(_split(b"\0".join([*self._values(records, path, b""), b""])), zone)
@@ -49,25 +49,29 @@ class FieldDecoder:
                 break
         return times
 
-    def _struct(self, leaves: dict[Path, tuple[Any, Any]]) -> Any:
-        members = []
-        for key in dict.fromkeys(path[0] for path in leaves):
+    def _struct(self, leaves: dict[Path, tuple[Any, Any]], above: Path = ()) -> Any:
+        members, keys = [], {}
+        for i, key in enumerate(dict.fromkeys(path[0] for path in leaves)):
+            name = self._names[*above, key] = f"f{i}"
+            keys[name] = key
             if (key,) in leaves:
-                members.append((self._names[key], *leaves[key,]))
+                members.append((name, *leaves[key,]))
             else:
-                inner = self._struct({p[1:]: leaf for p, leaf in leaves.items() if p[0] == key})
-                members.append((self._names[key], inner | str | None, inner()))
-        keys = {name: key for key, name in self._names.items()}
+                below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == key}
+                inner = self._struct(below, (*above, key))
+                members.append((name, inner | str | None, inner()))
         return msgspec.defstruct("Record", members, rename=keys, frozen=True, gc=False)
 
-    def _values(self, records: Sequence[Any], path: Path, missing: str | bytes) -> list[Any]:
-        names = [self._names[key] for key in path]
-        try:
-            return list(map(attrgetter(".".join(names)), records))
-        except AttributeError:  # a null or a string stands where an object should
-            return [reduce(lambda at, name: getattr(at, name, missing), names, r) for r in records]
+    def _values(self, records: list[Any], path: Path, missing: str | bytes) -> list[Any]:
+        for depth in range(len(path)):
+            name = self._names[path[: depth + 1]]
+            try:
+                records = _members(records, name)
+            except AttributeError:  # a null or a string stands where an object should
+                records = [getattr(record, name, missing) for record in records]
+        return records
 
-    def _labels(self, records: Sequence[Any], path: Path) -> tuple[Labels, bool]:
+    def _labels(self, records: list[Any], path: Path) -> tuple[Labels, bool]:
         values = self._values(records, path, "")
         values.append("")
         try:
@@ -82,6 +86,15 @@ class FieldDecoder:
 
 
 decoder_for = cache(FieldDecoder)
+
+
+def _members(records: list[Any], name: str) -> list[Any]:
+    """Python reads an attribute that is spelled out three times as fast, so the usual ones are."""
+    if name == "f0":
+        return [record.f0 for record in records]
+    if name == "f1":
+        return [record.f1 for record in records]
+    return list(map(attrgetter(name), records))
 
 
 def _split(text: bytes) -> Labels:

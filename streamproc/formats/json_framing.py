@@ -8,12 +8,14 @@ from streamproc.formats.limits import MAX_JSON_DEPTH, MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.scanning import (
     CR,
     LF,
+    PADDING,
     QUOTE,
     SPACE,
+    TAB,
     after_mark,
     count_before,
-    count_line_ends,
     peek,
+    whole_lines,
 )
 from streamproc.graph.arrays import Bytes, Ints
 from streamproc.graph.jit import kernel
@@ -25,6 +27,20 @@ PROBLEMS = {
     _DEEP: f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels",
 }
 _OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _COMMA, _BACKSLASH = b"{}[],\\"
+
+
+def frame(data: bytes, final: bool, lines: bool) -> tuple[Bytes, Ints, int]:
+    """The data as an array, the (start, end, problem) of each whole record, and the bytes used.
+
+    Records stand one on each line, or else may span lines and stand in an array.
+    """
+    if lines and not final:  # the unfinished line serves as padding, which spares a copy
+        text, used = np.frombuffer(data, np.uint8), whole_lines(data, PADDING)
+        return text, _frame_lines(text, used), used
+    text = np.frombuffer(data + b"\n" * PADDING, np.uint8)
+    if lines:
+        return text, _frame_lines(text, len(data)), len(data)
+    return text, *_frame_documents(text, len(data), final)
 
 
 @kernel
@@ -50,16 +66,11 @@ def _walk(data: Bytes, at: int, size: int) -> tuple[int, int]:
 
 
 @kernel
-def frame_lines(data: Bytes, size: int) -> Ints:
-    """The (start, end, problem) of each line of padded text that is not blank.
-
-    Byte-order marks become spaces, so that the decoder can be given many lines at once.
-    """
-    frames = np.empty((count_line_ends(data, size), 3), np.int64)
+def _frame_lines(data: Bytes, size: int) -> Ints:
+    frames = np.empty((size // 2 + 1, 3), np.int64)
     at = count = 0
     while at < size:
         start = after_mark(data, at)
-        data[at:start] = SPACE
         end, brackets = count_before(data, start, LF, _OPEN, _OPEN_LIST)
         at = end + 1
         while start < end and peek(data, start) <= SPACE and data[start]:
@@ -81,21 +92,16 @@ def frame_lines(data: Bytes, size: int) -> Ints:
 
 
 @kernel
-def frame_documents(data: Bytes, size: int, final: bool) -> tuple[Ints, int]:
-    """The same for objects that span lines or stand in an array, and the bytes used.
-
-    What stands between the objects becomes spaces. Framing stops at the first problem.
-    """
+def _frame_documents(data: Bytes, size: int, final: bool) -> tuple[Ints, int]:
+    """Stops at the first problem, since nothing marks where the next record begins."""
     frames = np.empty((size // 2 + 1, 3), np.int64)
     at = count = used = 0
     while at < size:
         start = after_mark(data, at)
         byte = peek(data, start)
-        if byte in (_COMMA, _OPEN_LIST, _CLOSE_LIST, SPACE, LF, CR, 9):
-            data[at : start + (start < size)] = SPACE
+        if byte in (_COMMA, _OPEN_LIST, _CLOSE_LIST, SPACE, LF, CR, TAB):
             at = start + 1
             continue
-        data[at:start] = SPACE
         end, depth = _walk(data, start, size)
         problem = 0
         if depth > MAX_JSON_DEPTH:

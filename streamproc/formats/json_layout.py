@@ -1,8 +1,9 @@
 """Work out from its first records which fields of a JSON stream are the endpoints."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -11,12 +12,11 @@ import msgspec
 from streamproc.errors import InputError
 from streamproc.formats.columns import by_name, listed
 from streamproc.formats.json_fields import Fields, Path
-from streamproc.formats.json_framing import frame_documents, frame_lines
+from streamproc.formats.json_framing import frame
 from streamproc.formats.json_reader import JsonReader
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import PRESETS, PRODUCERS, Family, Preset
 from streamproc.formats.records import Layout
-from streamproc.formats.scanning import padded
 
 _SAMPLE_RECORDS = 100
 _ONE_LINE = re.compile(rb"(\xef\xbb\xbf)?\s*(\{[^\r\n]*\}[ \t]*([\r\n]|\Z)|\Z)")
@@ -24,12 +24,23 @@ _ARRAY = re.compile(rb"(\xef\xbb\xbf)?\s*\[")
 _UNUSABLE_KEY = re.compile(r'["\\\x00-\x1f]')
 
 
-def json_layout(head: bytes, options: ReadOptions, *, lines: bool | None = None) -> Layout:
-    if lines is None:
-        lines = bool(_ONE_LINE.match(head))
-    paths: dict[str, Path] = {}
-    for record in _sample(head, lines):
-        paths |= {".".join(path): path for path in _paths(record) if ".".join(path) not in paths}
+def json_layout(head: bytes, options: ReadOptions) -> Layout:
+    first = _ONE_LINE.match(head)
+    lines = first is not None and len(list(objects_in(first[0], lines=False))) < 2
+    reader = json_reader(objects_in(head, lines=lines), options)
+    return Layout(replace(reader, lines=lines, array=bool(_ARRAY.match(head))))
+
+
+def objects_in(text: bytes, *, lines: bool) -> Iterator[dict[str, Any]]:
+    """The first objects that can be decoded."""
+    _, frames, _ = frame(text, True, lines)
+    for start, end, _ in frames[frames[:, 2] == 0][:_SAMPLE_RECORDS].tolist():
+        with suppress(msgspec.DecodeError, RecursionError):
+            yield msgspec.json.decode(text[start:end].decode(errors="replace"))
+
+
+def json_reader(sample: Iterable[dict[str, Any]], options: ReadOptions) -> JsonReader:
+    paths = {".".join(path): path for record in sample for path in _paths(record)}
     names = list(paths)
     preset = PRESETS[options.format or "json"]
     choices = _other_choices(preset, options)
@@ -43,25 +54,10 @@ def json_layout(head: bytes, options: ReadOptions, *, lines: bool | None = None)
         description += f", {found.describe(names, options.times)}"
     else:
         description = _without_endpoints(names, preset, options)
-    usable = [_usable(choice, options.times) for choice in choices]
-    reader = JsonReader(
-        description,
-        tuple(dict.fromkeys(filter(None, usable))),
-        options.timezone,
-        lines,
-        bool(not lines and _ARRAY.match(head)),
-    )
-    if not reader.choices:
+    usable = tuple(dict.fromkeys(filter(None, (_usable(each, options.times) for each in choices))))
+    if not usable:
         raise InputError("--columns needs JSON paths that are separate, with no quotes in them")
-    return Layout(reader)
-
-
-def _sample(head: bytes, lines: bool) -> Iterator[Any]:
-    text = padded(head, len(head))
-    frames = frame_lines(text, len(head)) if lines else frame_documents(text, len(head), True)[0]
-    for start, end, _ in frames[frames[:, 2] == 0][:_SAMPLE_RECORDS].tolist():
-        with suppress(msgspec.DecodeError, RecursionError):
-            yield msgspec.json.decode(head[start:end].decode(errors="replace"))
+    return JsonReader(description, usable, options.timezone)
 
 
 def _paths(record: dict[str, Any], above: Path = ()) -> Iterator[Path]:

@@ -9,10 +9,10 @@ import numpy as np
 
 from streamproc.errors import printable
 from streamproc.formats.json_fields import FieldDecoder, Fields, decoder_for
-from streamproc.formats.json_framing import PROBLEMS, frame_documents, frame_lines
+from streamproc.formats.json_framing import PROBLEMS, frame
 from streamproc.formats.records import NO_ADDRESS, Fault, Records
-from streamproc.formats.scanning import padded, whole_lines
-from streamproc.formats.vetting import Rules, vet
+from streamproc.formats.scanning import whole_lines
+from streamproc.formats.vetting import NOT_UTF8, Rules, vet
 from streamproc.graph.arrays import Bytes, Ints
 from streamproc.graph.labels import Labels
 
@@ -28,20 +28,15 @@ class JsonReader:
     textual = True
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
-        if self.lines:
-            used = len(data) if final else whole_lines(data)
-            text = padded(data, used)
-            frames = frame_lines(text, used)
-        else:
-            text = padded(data, len(data))
-            frames, used = frame_documents(text, len(data), final)
-        bad = frames[frames[:, 2] > 0]
-        faults = [Fault(start, PROBLEMS[problem]) for start, _, problem in bad.tolist()]
+        text, frames, used = frame(data, final, self.lines)
+        spans, bad = frames[:, :2], frames[:, 2] > 0
+        faults = [Fault(start, PROBLEMS[problem]) for start, _, problem in frames[bad].tolist()]
         if self.array and final and not data.rstrip().endswith(b"]"):
             faults.append(Fault(len(data), "the JSON array is not closed"))
-        spans = frames[frames[:, 2] == 0, :2]
-        if faults:
-            records = self._read_apart(text, spans, self.choices)
+        if faults and not self.lines:
+            return replace(Records.join([]), faults=faults), used
+        if faults or not self.lines:
+            records = self._read(*_gather(text, spans[~bad]), spans[~bad, 0], self.choices)
         else:
             records = self._read(text, spans, spans[:, 0], self.choices)
         return replace(records, faults=faults + records.faults), used
@@ -54,8 +49,7 @@ class JsonReader:
     ) -> Records:
         """Read records that have only white space between them. Faults are put at `offsets`."""
         decoder = decoder_for(choices[0])
-        objects: list[Any] = []
-        rows, faults = _decode(decoder, text, spans, 0, len(spans), objects)
+        objects, rows, faults = _decode(decoder, text, spans, 0, len(spans))
         sources, destinations, plain = decoder.endpoints(objects)
         lacking = rows[
             (sources.starts == sources.ends) & (destinations.starts == destinations.ends)
@@ -77,9 +71,6 @@ class JsonReader:
         records.skipped[NO_ADDRESS] -= len(lacking)
         return Records.join([records, self._read(rest, rest_spans, offsets[lacking], others)])
 
-    def _read_apart(self, text: Bytes, spans: Ints, choices: tuple[Fields, ...]) -> Records:
-        return self._read(*_gather(text, spans), spans[:, 0], choices)
-
 
 def _gather(text: Bytes, spans: Ints) -> tuple[Bytes, Ints]:
     """A copy of just these records."""
@@ -88,30 +79,27 @@ def _gather(text: Bytes, spans: Ints) -> tuple[Bytes, Ints]:
 
 
 def _decode(
-    decoder: FieldDecoder, text: Bytes, spans: Ints, low: int, high: int, objects: list[Any]
-) -> tuple[Ints, list[tuple[int, str]]]:
-    """Add the good records in `spans[low:high]` to `objects`. Returns their rows, and the faults.
+    decoder: FieldDecoder, text: Bytes, spans: Ints, low: int, high: int
+) -> tuple[list[Any], Ints, list[tuple[int, str]]]:
+    """The good records in `spans[low:high]`, their rows, and the rows and faults of the others.
 
     All are decoded in one call, and a bad one is found by halving.
     """
     if low == high:
-        return np.arange(0), []
+        return [], np.arange(0), []
     try:
         decoded = decoder.decode(text[spans[low, 0] : spans[high - 1, 1]].data)
         if len(decoded) == high - low:
-            objects += decoded
-            return np.arange(low, high), []
+            return decoded, np.arange(low, high), []
         reason = "the line holds more than one JSON object"
     except msgspec.ValidationError as error:
         reason = f"a field has the wrong type ({printable(str(error))[:200]})"
-    except UnicodeDecodeError:
-        reason = "a label is not UTF-8 (name the encoding with --encoding)"
-    except (msgspec.DecodeError, RecursionError) as error:
+    except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
         detail = re.sub(r"JSON is malformed: | \(byte \d+\)", "", str(error))
         reason = f"the record is not valid JSON ({detail})"
+        reason = NOT_UTF8 if "utf-8" in detail.lower() else reason
     if high - low == 1:
-        return np.arange(0), [(low, reason)]
+        return [], np.arange(0), [(low, reason)]
     middle = (low + high) // 2
-    first, first_faults = _decode(decoder, text, spans, low, middle, objects)
-    second, second_faults = _decode(decoder, text, spans, middle, high, objects)
-    return np.concatenate([first, second]), first_faults + second_faults
+    a, b = _decode(decoder, text, spans, low, middle), _decode(decoder, text, spans, middle, high)
+    return a[0] + b[0], np.concatenate([a[1], b[1]]), a[2] + b[2]

@@ -10,7 +10,7 @@ import numpy as np
 
 from streamproc.errors import InputError, UsageError
 from streamproc.formats.columns import numbered
-from streamproc.formats.json_layout import json_layout
+from streamproc.formats.json_layout import json_reader, objects_in
 from streamproc.formats.json_reader import JsonReader
 from streamproc.formats.limits import MAX_MESSAGE_BYTES
 from streamproc.formats.options import ReadOptions
@@ -76,12 +76,12 @@ class MessageDecoder:
             faults = [Fault(i, _UNKNOWN) for i, message in enumerate(messages) if message.strip()]
             best = replace(Records.join([]), faults=faults)
         else:
-            best = _parse(self._reader, messages)
+            best = _parse_any_shape(self._reader, messages)
         if len(best.faults) + best.skipped.total() <= self._flows + len(best):
             return best
         before = self._reader
         for reader in self._candidates(messages):
-            records = _parse(reader, messages)
+            records = _parse_any_shape(reader, messages)
             if len(records) > self._flows + len(best) or (
                 not self._flows and not len(best) and len(records.faults) < len(best.faults)
             ):
@@ -93,20 +93,17 @@ class MessageDecoder:
     def _candidates(self, messages: list[bytes]) -> Iterator[Reader]:
         options = self._options
         if Family.PROTOBUF in options.families and not options.columns:
-            for name, prefixed in (("goflow2-protobuf", True), ("goflow2-v1-protobuf", False)):
-                if options.format in (None, name):
-                    yield ProtobufReader(prefixed, options.times)
+            versions = (ProtobufReader(prefixed, options.times) for prefixed in (True, False))
+            yield min(versions, key=lambda reader: len(_parse(reader, messages).faults))
         filled = [message for message in messages if message.strip()]
         objects = [message for message in filled if message.lstrip()[:1] in b"{["]
         if Family.JSON in options.families:
-            with suppress(InputError):
-                yield json_layout(b"", options, lines=True).reader
-            for sample in (objects, objects[-1:]):
+            sample = [each for m in objects[:100] for each in objects_in(m, lines=False)]
+            for records in (sample, []):  # with no sample, it still knows every producer
                 with suppress(InputError):
-                    head = b"\n".join(b" ".join(m.splitlines()).strip(b" []") for m in sample[:100])
-                    yield json_layout(b"\n".join([head, *sample[:100]]), options, lines=True).reader
+                    yield json_reader(records, options)
         if Family.TABLE in options.families:
-            texts = [message for message in filled if message.lstrip()[:1] not in b"{["]
+            texts = [m for m in filled if m.lstrip()[:1] not in b"{[" and not m.count(b'"') % 2]
             for header in dict.fromkeys((options.header, False)):
                 with suppress(InputError):
                     yield self._table_reader(b"\n".join(texts[:200]), header)
@@ -133,26 +130,30 @@ def _parse(reader: Reader, messages: list[bytes]) -> Records:
         return records
     offsets, reasons = zip(*sorted(records.faults), strict=True)
     faults = list(map(Fault, np.searchsorted(ends, offsets).tolist(), reasons))
-    records = replace(records, faults=faults)
-    return (
-        _retry_as_documents(reader, messages, records)
-        if isinstance(reader, JsonReader)
-        else records
-    )
+    return replace(records, faults=faults)
 
 
-def _retry_as_documents(reader: JsonReader, messages: list[bytes], records: Records) -> Records:
-    """A message that fails line by line may be a pretty-printed object or an array."""
-    whole = {i for i in dict(records.faults) if _is_document(messages[i])}
-    if not whole:
+def _parse_any_shape(reader: Reader, messages: list[bytes]) -> Records:
+    """Give a bad message a second chance in the other framing that its family has."""
+    records = _parse(reader, messages)
+    bad = dict(records.faults)
+    if bad and isinstance(reader, ProtobufReader):
+        other = replace(reader, prefixed=not reader.prefixed)
+        saved = set(bad) - set(dict(_parse(other, messages).faults))
+        parts = [_parse(other, [messages[i] for i in sorted(saved)])]
+    elif bad and isinstance(reader, JsonReader):
+        documents = {i: _parse_document(reader, messages[i]) for i in bad if b"{" in messages[i]}
+        saved = {i for i, part in documents.items() if not part.faults}
+        parts = [documents[i] for i in sorted(saved)]
+    else:
         return records
-    parts = [_parse(reader, [b"" if i in whole else m for i, m in enumerate(messages)])]
-    for i in sorted(whole):
-        array = messages[i].lstrip().startswith(b"[")
-        part, _ = replace(reader, lines=False, array=array).parse(messages[i], True)
-        parts.append(replace(part, faults=[Fault(i, reason) for _, reason in part.faults]))
-    return Records.join(parts)
+    if not saved:
+        return records
+    rest = _parse(reader, [b"" if i in saved else m for i, m in enumerate(messages)])
+    return Records.join([rest, *parts])
 
 
-def _is_document(message: bytes) -> bool:
-    return message.lstrip().startswith((b"[", b"{\n", b"{\r"))
+def _parse_document(reader: JsonReader, message: bytes) -> Records:
+    """A pretty-printed object, or an array of objects."""
+    array = message.lstrip().startswith(b"[")
+    return replace(reader, lines=False, array=array).parse(message, True)[0]

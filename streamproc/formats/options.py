@@ -46,7 +46,7 @@ class ReadOptions:
                 "a".encode(self.encoding)
         except (LookupError, ValueError):
             raise UsageError(
-                f"unknown encoding {quoted(self.encoding)}: use a name such as cp1252 or utf-16-le"
+                f"unknown encoding {quoted(str(self.encoding))}: use a name such as cp1252"
             ) from None
 
     def _check_columns(self, columns: tuple[str, ...]) -> None:

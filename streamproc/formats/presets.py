@@ -24,8 +24,6 @@ class Preset:
     times: tuple[str, ...] = ()
     """The time fields, best first."""
     delimiters: str = DELIMITERS
-    comments: str = "#%"
-    """The characters that start a comment line."""
     headers: tuple[str, ...] = ()
     """The producer's default columns, for rows that come without a header."""
     chatter: str = ""
@@ -101,12 +99,12 @@ PRESETS = {
     preset.name: preset
     for preset in (
         Preset("edges", _TABLE),
-        Preset("csv", _TABLE, delimiters=",;", comments=""),
-        Preset("tsv", _TABLE, delimiters="\t", comments=""),
-        Preset("snap", _TABLE, delimiters=BLANKS, comments="#"),
-        Preset("konect", _TABLE, delimiters=BLANKS, comments="%"),
-        Preset("matrix-market", _TABLE, delimiters=BLANKS, comments="%"),
-        Preset("caida", _TABLE, delimiters="|", comments="#"),
+        Preset("csv", _TABLE, delimiters=",;"),
+        Preset("tsv", _TABLE, delimiters="\t" + BLANKS),
+        Preset("snap", _TABLE, delimiters=BLANKS),
+        Preset("konect", _TABLE, delimiters=BLANKS),
+        Preset("matrix-market", _TABLE, delimiters=BLANKS),
+        Preset("caida", _TABLE, delimiters="|"),
         Preset("json", _JSON),
         Preset("parquet", (Family.PARQUET,)),
         *PRODUCERS,
@@ -121,6 +119,12 @@ _SIDES = (
     " origin:destination client:server sender:receiver sender:recipient head:tail start:end"
 )
 _NOUNS = ("ip", "ipaddress", "ipv4address", "addr", "address", "host", "node", "nodeid", "id", "")
+_VAGUE = (
+    *((noun + a, noun + b) for noun in ("node", "id", "host") for a, b in ("12", "ab")),
+    ("u", "v"),
+)
+LIKELY_LABELS = frozenset(name for pair in _VAGUE for name in pair)
+"""Column names that could as well be nodes."""
 COMMON_ENDPOINTS = (
     *(
         pair
@@ -129,9 +133,8 @@ COMMON_ENDPOINTS = (
         for pair in ((a + noun, b + noun), (noun + a, noun + b))
         if pair != ("start", "end")
     ),
-    *((f"{noun}{a}", f"{noun}{b}") for noun in ("node", "id", "host") for a, b in ("12", "ab")),
     ("ipv4srcaddr", "ipv4dstaddr"),
-    ("u", "v"),
+    *_VAGUE,
 )
 """Names that people give to the endpoints, as `fold` spells them, the most telling first."""
 COMMON_TIMES = ("timestamp", "time", "ts", "datetime", "lastseen", "unixts", "epoch", "date")

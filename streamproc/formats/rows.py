@@ -19,7 +19,7 @@ _PADDING = " \t\xa0\u200b\ufeff"
 
 
 class Line(NamedTuple):
-    offset: int
+    end: int
     text: str
 
 
@@ -27,28 +27,31 @@ class Sample(NamedTuple):
     preamble: list[str]
     """The comments above the first row."""
     lines: list[Line]
-    comments: list[str]
-    """The comments among the rows."""
 
 
-def sample_lines(head: bytes, markers: str) -> Sample:
-    sample = Sample([], [], [])
+def sample_lines(head: bytes, *, tags: bool) -> Sample:
+    """With `tags`, a line such as `#python` is a row and not a comment."""
+    sample = Sample([], [])
     for found in _LINE.finditer(head):
         text = found[0].decode(errors="replace").lstrip("\ufeff")
         bare = text.strip(_PADDING)
-        if bare.startswith(tuple(markers)):
-            (sample.comments if sample.lines else sample.preamble).append(bare)
-        elif bare.strip(_PADDING + ',;|"'):
-            sample.lines.append(Line(found.start(), text))
+        if bare.startswith(("#", "%")) and not (tags and bare[1:2].isalnum()):
+            if not sample.lines:
+                sample.preamble.append(bare)
+        elif bare.replace('""', "").strip(_PADDING + ",;|"):
+            sample.lines.append(Line(found.end(), text))
             if len(sample.lines) == SAMPLE_ROWS:
                 break
-    return sample
+    return Sample(sample.preamble, _whole_rows(sample.lines))
 
 
 def split_line(line: str, delimiter: str) -> list[str]:
     """The trimmed cells, without the empty ones at the end."""
     if delimiter == BLANKS:
-        line = re.sub(r"[ \t]+", " ", line.partition(" #")[0]).strip()
+        # NetworkX writes a dict of attributes after the endpoints.
+        line = re.sub(
+            r" \{.*\}$", " {}", " ".join(re.split(r"[ \t]+", line.partition(" # ")[0])).strip()
+        )
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -59,13 +62,13 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return cells
 
 
-def whole_rows(lines: Sequence[Line]) -> list[Line]:
+def _whole_rows(lines: Sequence[Line]) -> list[Line]:
     """Join the lines of a row whose quoted cell holds line breaks."""
     rows: list[Line] = []
     unclosed = False
     for line in lines:
         if unclosed:
-            rows[-1] = Line(rows[-1].offset, f"{rows[-1].text} {line.text}")
+            rows[-1] = Line(line.end, f"{rows[-1].text} {line.text}")
         else:
             rows.append(line)
         if line.text.count('"') % 2:
@@ -85,9 +88,9 @@ def find_delimiter(lines: Sequence[Line], candidates: str, options: ReadOptions)
     for d in viable:
         if any(by_name(row, options, Family.TABLE) for row in tables[d][:TITLE_ROWS]):
             return d
-    for d in viable:
-        if 2 * sum(map(_begins_with_an_edge, tables[d])) > len(texts):
-            return d
+    edges = {d: sum(map(_begins_with_an_edge, tables[d])) for d in viable}
+    if 2 * max(edges.values(), default=0) > len(texts):
+        return max(viable, key=edges.__getitem__)
     viable = [d for d in viable if split[d] >= 0.9 * max(split.values())]
     if len(viable) < 2 or viable[0] == "\t":
         return (viable or present)[0]
@@ -103,8 +106,8 @@ def find_delimiter(lines: Sequence[Line], candidates: str, options: ReadOptions)
     return viable[0]
 
 
-def _begins_with_an_edge(row: Sequence[str]) -> bool:
-    if len(row) > 2 and row[2].startswith("{"):  # NetworkX writes a dict of attributes there
+def _begins_with_an_edge(row: list[str]) -> bool:
+    if row[2:] == ["{}"]:
         return True
     kinds = [kind_of(cell) for cell in row[:2]]
     return len(kinds) == 2 and all(kind in (*IDENTIFIERS, Kind.MISSING) for kind in kinds)

@@ -12,21 +12,24 @@ from streamproc.graph.arrays import Bytes
 from streamproc.graph.jit import inline, load_word
 
 STRIDE = 32
+PADDING = 2 * STRIDE
+"""How many bytes must follow the last line end of the text that a kernel scans."""
 TAB, LF, CR, SPACE, QUOTE = b'\t\n\r "'
 
 
 def padded(text: bytes, size: int) -> Bytes:
     """A writable copy of `text[:size]`, followed by enough line feeds to stop any scan."""
-    data = np.empty(size + 2 * STRIDE, np.uint8)
+    data = np.empty(size + PADDING, np.uint8)
     data[:size] = np.frombuffer(text, np.uint8, size)
     data[size:] = LF
     return data
 
 
-def whole_lines(text: bytes) -> int:
-    """The length of the text up to its last line end."""
-    end = text.rfind(b"\n") + 1
-    return text.rfind(b"\r", end) + 1 or end
+def whole_lines(text: bytes, margin: int = 0) -> int:
+    """The length of the text up to the last line end that `margin` bytes follow."""
+    limit = max(len(text) - margin, 0)
+    end = text.rfind(b"\n", 0, limit) + 1
+    return text.rfind(b"\r", end, limit) + 1 or end
 
 
 def _matches(_typing: Any, data: Any, index: Any, byte: Any) -> Any:

@@ -69,15 +69,23 @@ class Content:
 
     def read(self, size: int) -> bytes:
         """Exactly `size` bytes, or fewer at the end."""
-        if self._encoding == "utf-8":
-            return self._unpack(size)
         while len(self._pending) < size:
+            if self._encoding == "utf-8":
+                self._pending += self._unpack(size - len(self._pending))
+                break
             data = self._unpack(size)
             self._pending += self._transcode(data)
             if not data:
                 break
         data, self._pending = self._pending[:size], self._pending[size:]
         return data
+
+    def unread(self, data: bytes) -> None:
+        """Put back the end of what was read last."""
+        if self._stream is self._raw:  # reading it again spares a copy of the next block
+            self._raw.seek(-len(data), io.SEEK_CUR)
+        else:
+            self._pending = data + self._pending
 
     def start_at(self, position: int) -> None:
         """Call this before the first read."""

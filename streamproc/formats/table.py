@@ -51,6 +51,8 @@ class TableReader:
         )
         for offset, problem in problems.tolist():
             verdict = None if problem == cells.LONG else self._excuse(data, offset)
+            if problem == cells.TAGGED and (verdict or not self._could_be_record(data, offset)):
+                continue
             if isinstance(verdict, str):
                 raw.skipped[verdict] += 1
             else:
@@ -74,7 +76,14 @@ class TableReader:
             cells.WIDE: f"the row has more than {self.grammar.most} columns",
             cells.BAD_QUOTE: "a quote is not closed, or text follows it",
             cells.LONG: TOO_LONG,
+            cells.TAGGED: "cannot tell whether this is a comment (give --format edges)"
+            " or an edge (give --format csv or tsv)",
         }[problem]
+
+    def _could_be_record(self, data: bytes, offset: int) -> bool:
+        line = line_at(data, offset).decode(errors="replace")
+        width = len(split_line(line, chr(self.grammar.delimiter)))
+        return self.grammar.fewest <= width <= self.grammar.most
 
     def _excuse(self, data: bytes, offset: int) -> str | Fault | None:
         """Recognise a header or a summary among the rows."""
@@ -91,6 +100,8 @@ class TableReader:
         found = by_name(names, self.options, Family.TABLE)
         if found is None:
             return None
+        if not self.header and not self.rules.identifiers:
+            return Fault(offset, "this may be a header (give --no-header if it is an edge)")
         grammar = self.grammar
         same = numbered(self.options) or (
             found[:2] == (grammar.source, grammar.destination)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from streamproc.errors import InputError, quoted
-from streamproc.formats.cells import NO_BYTE, Grammar
+from streamproc.errors import InputError
+from streamproc.formats.cells import AS_COMMENT, AS_DOUBT, AS_RECORD, Grammar
 from streamproc.formats.columns import (
     IDENTIFIERS,
     Columns,
@@ -14,69 +14,70 @@ from streamproc.formats.columns import (
     by_name,
     choose,
     column_kind,
+    has_third_name,
+    numbered,
 )
 from streamproc.formats.headers import find_header
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.presets import BLANKS, COMMON_ENDPOINTS, PRESETS, PRODUCERS, Family
+from streamproc.formats.presets import (
+    BLANKS,
+    COMMON_ENDPOINTS,
+    LIKELY_LABELS,
+    PRESETS,
+    PRODUCERS,
+    Family,
+)
 from streamproc.formats.records import Layout
-from streamproc.formats.rows import Sample, find_delimiter, sample_lines, split_line, whole_rows
+from streamproc.formats.rows import Sample, find_delimiter, sample_lines, split_line
 from streamproc.formats.table import TableReader
 from streamproc.formats.vetting import Rules
 
 _UNLIMITED = 1 << 30
 _MATRIX_MARKET, _ZEEK_FIELDS = "%%MatrixMarket", "#fields"
+_DIRECTIVES: dict[str | None, str] = {"zeek": _ZEEK_FIELDS, "matrix-market": _MATRIX_MARKET}
+_TAGS = {None: AS_DOUBT, "csv": AS_RECORD, "tsv": AS_RECORD}
+"""How each format takes a line such as `#python` when the labels are names."""
 _TOTALS = r"(?i)\W*(grand )?(total|sum)s?\b.*"
 _SEPARATORS = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "bar", BLANKS: "blank"}
+_TOTAL_WORDS = {"total", "totals", "grand total", "sum"}
 _HEADER_WORDS = frozenset(
     name.lower()
     for pair in (*COMMON_ENDPOINTS, *(pair for p in PRODUCERS for pair in p.endpoints))
     for name in pair
-    if len(name) > 1 and not name[-1].isdigit() and not name.startswith(("node", "host", "id"))
 )
 
 
 def table_layout(head: bytes, options: ReadOptions) -> Layout:
     """`head` is whole lines from the start of the text."""
-    sample = sample_lines(head, "#%")
+    sample = sample_lines(head, tags=False)
     declared = _declared_format(sample.preamble)
-    if declared == "matrix-market" or (declared and options.format in (None, "edges")):
-        options = replace(options, format=declared)
-    preset = PRESETS[options.format or "edges"]
-    if preset.name in ("csv", "tsv"):
-        sample = sample_lines(head, "")
-    lines = whole_rows(sample.lines)
-    chatter = "|".join(producer.chatter for producer in PRODUCERS if producer.chatter)
-    if (
-        lines
-        and all(re.fullmatch(chatter, line.text) for line in lines)
-        and not lines[0].text[0].isdigit()
-    ):
-        options, lines = replace(options, format="edges", columns=None), []
-
-    delimiter = _zeek_delimiter(sample) or find_delimiter(lines, preset.delimiters, options)
+    options = replace(options, format=declared or options.format)
+    if not sample.lines and not declared:
+        sample = sample_lines(head, tags=True)
+    lines = [] if _only_chatter(sample) else sample.lines
+    candidates = PRESETS[options.format or "edges"].delimiters
+    delimiter = _zeek_delimiter(sample) or find_delimiter(lines, candidates, options)
     rows = [split_line(line.text, delimiter) for line in lines]
-    bipartite = declared == "konect" and sample.preamble[0].split()[1] == "bip"
+
     names: Row = ()
-    if preset.name == "matrix-market":
+    above, bipartite = 0, declared == "konect" and sample.preamble[0].split()[1] == "bip"
+    if options.format == "matrix-market":
         above, bipartite = 1, _is_rectangular(sample.preamble, rows)
-    elif names := _commented_header(sample.preamble, rows, delimiter, options):
-        above = 0
-    else:
-        names, above = find_header(rows, head, options) if declared is None else ((), 0)
+    elif (
+        not (names := _commented_header(sample.preamble, rows, delimiter, options)) and not declared
+    ):
+        names, above = find_header(rows, head, options)
     rows = rows[above:]
     if names and rows and len(rows[0]) == len(names) + 1 and lines[0].text.startswith('"'):
         names = ["", *names]  # R writes no name above its row names
     columns = choose(names, rows, options, Family.TABLE) if names or rows else Columns(0, 1)
-    if preset.name == "konect" and not columns.times and any(len(row) > 3 for row in rows):
+    if options.format == "konect" and not columns.times and any(len(row) > 3 for row in rows):
         columns = columns._replace(times=(3,))
-    if options.format is None:
-        _check_comments(sample, rows, delimiter, columns)
+
     reader = _reader(names, rows, delimiter, columns, options, declared)
-    if above and not names and preset.name != "matrix-market":
+    if above and not names and options.format != "matrix-market":
         reader = replace(reader, description=f"{reader.description}, below a title")
-    start = 0
-    if above and above <= len(lines):
-        start = lines[above].offset if above < len(lines) else len(head)
+    start = lines[above - 1].end if above else 0
     return Layout(reader, start if lines else len(head), bipartite)
 
 
@@ -90,42 +91,59 @@ def _reader(
 ) -> TableReader:
     preset = columns.producer or PRESETS[options.format or "edges"]
     kinds = {column_kind(rows, i) for i in columns[:2]}
-    identifiers = kinds <= {*IDENTIFIERS, Kind.MISSING}
+    identifiers = kinds <= set(IDENTIFIERS)
     addresses = bool(preset.headers) and kinds == {Kind.ADDRESS} and not options.columns
     time = columns.times[0] if options.times and columns.times else -1
     fewest = max(*columns[:2], time if delimiter == BLANKS and names else 0) + 1
     if addresses:  # a row that ends at an address may have been cut inside it
         fewest = max(fewest, min(max(columns[:2]) + 2, len(names)))
-    most = _UNLIMITED
-    if names and not preset.headers:
-        most = max(len(names), *(len(row) for row in rows[:1]), fewest)
-    elif not identifiers and not preset.headers and rows:
-        most = max(fewest, sorted(map(len, rows))[len(rows) // 2], _UNLIMITED * _ends_typed(rows))
-    comments = [*PRESETS[options.format or "edges"].comments.encode(), NO_BYTE, NO_BYTE]
-    quoting = declared is None
-    words = _HEADER_WORDS | {name.lower() for name in names}
+    most = _UNLIMITED  # a limit catches a label that holds the delimiter
+    if names and not preset.headers and not numbered(options):
+        most = len(names)
+    elif not (names or identifiers or options.columns) and _only_labels(rows):
+        most = 2
+    grammar = Grammar(
+        delimiter=ord(delimiter),
+        tags=_TAGS.get(options.format, AS_COMMENT) if Kind.NAME in kinds else AS_COMMENT,
+        quoting=not declared,
+        multiline=not declared,
+        source=columns.source,
+        destination=columns.destination,
+        time=time,
+        fewest=fewest,
+        most=most,
+    )
+    words = _HEADER_WORDS | _TOTAL_WORDS if identifiers else _HEADER_WORDS - LIKELY_LABELS
+    rules = Rules(
+        lenient=bool(columns.producer) or Kind.ADDRESS in kinds,
+        identifiers=identifiers,
+        addresses=addresses,
+        words=words | {name.lower() for name in names},
+    )
     name = preset.name if preset.name != "edges" else "edge list"
     return TableReader(
         f"{name} ({_SEPARATORS[delimiter]}-separated), {columns.describe(names, time >= 0)}",
-        Grammar(ord(delimiter), *comments[:2], quoting, quoting, *columns[:2], time, fewest, most),
-        Rules(
-            lenient=bool(columns.producer) or Kind.ADDRESS in kinds,
-            identifiers=identifiers,
-            addresses=addresses,
-            words=words | {"total", "totals", "sum", "grand total"} if identifiers else words,
-        ),
+        grammar,
+        rules,
         options,
         tuple(names),
         preset.chatter or (_TOTALS if identifiers else ""),
-        {"zeek": _ZEEK_FIELDS, "matrix-market": _MATRIX_MARKET}.get(declared or "", "").encode(),
+        _DIRECTIVES.get(declared, "").encode(),
     )
 
 
-def _ends_typed(rows: Sequence[Row]) -> bool:
-    """Whether what follows the labels is weights or times, and not more of a label."""
-    return column_kind(rows, 2) not in (Kind.NAME, Kind.MISSING) or any(
-        len(row) > 2 and row[2].startswith("{") for row in rows
-    )
+def _only_chatter(sample: Sample) -> bool:
+    """Whether the text is a producer's way of saying that it has no flows."""
+    chatter = "|".join(producer.chatter for producer in PRODUCERS if producer.chatter)
+    texts = [line.text for line in sample.lines]
+    worded = any(not text[0].isdigit() for text in texts)
+    return worded and all(re.fullmatch(chatter, text) for text in texts)
+
+
+def _only_labels(rows: Sequence[Row]) -> bool:
+    """Whether a third cell would be more of a label, and not a weight or a time."""
+    wider = sum(len(row) > 2 for row in rows)
+    return bool(rows) and (not wider or (2 * wider < len(rows) and has_third_name(rows)))
 
 
 def _declared_format(preamble: Sequence[str]) -> str | None:
@@ -160,18 +178,3 @@ def _is_rectangular(preamble: Sequence[str], rows: Sequence[Row]) -> bool:
     if not rows or len(rows[0]) != 3 or not all(cell.isdecimal() for cell in rows[0]):
         raise InputError("the Matrix Market size line (rows, columns, entries) is missing")
     return rows[0][0] != rows[0][1]
-
-
-def _check_comments(sample: Sample, rows: Sequence[Row], delimiter: str, columns: Columns) -> None:
-    """Refuse to drop lines such as `#python,#numpy`, which may well be edges."""
-    if not rows or columns.source or column_kind(rows, 0) is not Kind.NAME:
-        return
-    for comment in (*sample.preamble, *sample.comments):
-        row = split_line(comment.replace(" #", " _"), delimiter)
-        if comment[1:2].isalnum() and len(row) == len(rows[-1]):
-            if by_name(row, ReadOptions(), Family.TABLE):
-                continue
-            raise InputError(
-                f"cannot tell whether {quoted(comment)} is a comment or an edge: give --format"
-                " edges if it is a comment, or else csv, tsv or (for blanks) konect"
-            )

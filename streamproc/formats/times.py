@@ -34,7 +34,8 @@ def from_local(times: Ints, zone: str) -> Ints:
     quarters, which = np.unique(times // _QUARTER_HOUR, return_inverse=True)
     epoch, tick = datetime(1970, 1, 1, tzinfo=ZoneInfo(zone)), timedelta(minutes=15)
     shifted = [(epoch + quarter * tick).timestamp() * 1000 for quarter in quarters.tolist()]
-    return np.maximum(np.array(shifted, np.int64)[which] + times % _QUARTER_HOUR, 0)
+    epochs: Ints = np.array(shifted, np.int64)[which] + times % _QUARTER_HOUR
+    return np.maximum(epochs, 0)
 
 
 @kernel

@@ -22,6 +22,7 @@ from streamproc.graph.labels import MAX_LABEL_BYTES, Labels
 
 PLACEHOLDERS = frozenset({"null", "none", "nan", "na", "n/a", "#n/a", "\\n", "(empty)", "unknown"})
 """What stands for a missing value among numbers or addresses. Among names, these are names."""
+NOT_UTF8 = "a label is not UTF-8 (name the encoding with --encoding)"
 _CONTROL = re.compile(rb"[\x00\n\r]")
 _SIEVE = 1 << 16
 _DOT, _NINE, _COLON = b".9:"
@@ -37,7 +38,7 @@ _REASONS = {
     _Label.NOT_ADDRESS: "an endpoint is not an IP address",
     _Label.EMPTY: "one endpoint is empty",
     _Label.CONTROL: "a label holds a line break or a NUL byte",
-    _Label.NOT_UTF8: "a label is not UTF-8 (name the encoding with --encoding)",
+    _Label.NOT_UTF8: NOT_UTF8,
     _Label.LONG: f"a label is longer than the limit of {MAX_LABEL_BYTES:,} bytes",
 }
 _BAD_TIME = "the time is neither an epoch number nor year-month-day hour:minute:second"
@@ -74,7 +75,7 @@ def vet(
         return raw
     worst = np.maximum(a, b)
     unset = (worst == _Label.UNSET) | ((worst == _Label.EMPTY) & (rules.lenient | (a == b)))
-    doubtful = (worst > _Label.WORD) | (a == _Label.WORD) | (b == _Label.WORD)
+    doubtful = (worst > _Label.WORD) | ((worst == _Label.WORD) & (rules.identifiers | (a == b)))
     if raw.time is not None:
         doubtful |= raw.time == BAD_TIME
     keep = ~unset

@@ -11,6 +11,7 @@ from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.recognise import recognise
 from streamproc.formats.records import Fault, Layout, Records
+from streamproc.formats.scanning import PADDING
 from streamproc.formats.streams import Content
 from streamproc.formats.table import line_at
 from streamproc.sources.contract import Span
@@ -19,7 +20,7 @@ from streamproc.sources.inputs import File, Pipe
 if TYPE_CHECKING:
     from streamproc.formats.parquet import ParquetReader
 
-BLOCK_BYTES = 1 << 19
+BLOCK_BYTES = 1 << 20
 
 Step = tuple[Records, Span | None]
 """Some records, and what is left of their span."""
@@ -70,23 +71,24 @@ class StreamPart:
                 lines.add(content.read(span.start))
             else:
                 content.start_at(span.start)
-            at, data, final = span.start, b"", False
+            at, carried, final = span.start, 0, False
             while not final:
-                wanted = BLOCK_BYTES
+                wanted = carried + BLOCK_BYTES
                 if span.end is not None:
-                    wanted = min(wanted, span.end - at - len(data))
-                block = content.read(wanted)
-                data += block
-                final = len(block) < wanted or at + len(data) == span.end
+                    wanted = min(wanted, span.end - at)
+                data = content.read(wanted)
+                final = len(data) < wanted or at + len(data) == span.end
                 records, used = self.layout.reader.parse(data, final)
-                if len(data) - used > MAX_RECORD_BYTES + 2:
+                carried = len(data) - used
+                if carried > MAX_RECORD_BYTES + 2 * PADDING:
                     records.faults.append(Fault(used, TOO_LONG))
                 if records.faults:
                     lines = lines if piped else self._lines_before(at)
                     raise self._malformed(min(records.faults), data, at, lines)
                 if piped:
                     lines.add(data[:used])
-                at, data = at + used, data[used:]
+                content.unread(data[used:])
+                at += used
                 if span.end is not None:
                     left = span.end - at
                 else:

@@ -73,6 +73,17 @@ def _zeek(a, b, ms, dot="."):
         "uid": "CHhAvVGS1DHFjwGM9",
         **{f"id{dot}{key}": value for key, value in ends.items()},
         "proto": "udp",
+        "service": "dns",
+        "duration": 0.066851854,
+        "orig_bytes": 62,
+        "resp_bytes": 141,
+        "conn_state": "SF",
+        "missed_bytes": 0,
+        "history": "Dd",
+        "orig_pkts": 2,
+        "orig_ip_bytes": 118,
+        "resp_pkts": 2,
+        "resp_ip_bytes": 197,
     }
 
 

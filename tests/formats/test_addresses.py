@@ -1,0 +1,57 @@
+import ipaddress
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamproc.formats.addresses import from_packed, normalise
+from streamproc.graph.labels import Labels
+from tests.formats.reading import pairs_of, skipped_of
+
+groups = st.lists(st.sampled_from([0, 0, 0, 1, 0xAB, 0xFFFF, 0x1234]), min_size=8, max_size=8)
+addresses = st.one_of(
+    groups.map(lambda each: ipaddress.IPv6Address(":".join(f"{group:x}" for group in each))),
+    st.ip_addresses(v=4).map(lambda address: ipaddress.IPv6Address(f"::ffff:{address}")),
+)
+spellings = addresses.flatmap(
+    lambda a: st.sampled_from([str(a), a.exploded.upper(), f"::ffff:{a.ipv4_mapped}", f"{a}%eth0"])
+)
+near_misses = st.lists(
+    st.sampled_from([":", ":", "::", "0", "1:", "1:2:3:", "fFfF", "g", ".", "1.2.3.4", "01", "256"])
+).map("".join)
+
+
+def slowly(label):
+    text, mark, zone = label.partition("%")
+    try:
+        address = ipaddress.IPv6Address(text)
+    except ValueError:
+        return label
+    return f"{address.ipv4_mapped or address}{mark}{zone}"
+
+
+def texts(labels):
+    return [labels[i].decode() for i in range(len(labels))]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.one_of(spellings, near_misses, st.text(max_size=8))))
+def test_addresses_are_spelled_as_the_standard_library_does_and_the_rest_is_untouched(labels):
+    result = normalise(Labels.from_bytes([label.encode() for label in labels]))
+    assert texts(result) == [slowly(label) for label in labels]
+
+
+@given(st.lists(st.one_of(addresses, st.ip_addresses())))
+def test_packed_addresses_get_the_same_spelling(each):
+    result = from_packed(Labels.from_bytes([address.packed for address in each]))
+    assert texts(result) == [slowly(str(address)) for address in each]
+
+
+def test_labels_without_ipv6_are_not_copied():
+    labels = Labels.from_bytes([b"10.0.0.1", b"7", b"", b"example.org:443"])
+    assert normalise(labels) is labels
+
+
+def test_two_spellings_of_one_address_are_a_self_loop(load):
+    batches = load("::FFFF:10.0.0.1,10.0.0.1\n2001:DB8:0::1,2001:db8::0001\n::1,::2\n")
+    assert pairs_of(*batches) == [("::1", "::2")]
+    assert skipped_of(*batches) == {"self_loop": 2}

@@ -1,0 +1,80 @@
+from datetime import datetime
+
+import pyarrow as pa
+import pytest
+
+from streamproc.errors import InputError
+from streamproc.graph.batch import NO_TIME
+from tests.formats import writers
+from tests.formats.reading import pairs_of, random_flows, skipped_of, times_of
+from tests.formats.writers import parquet, prefixed, protobuf, varint
+
+A, B = bytes([10, 0, 0, 1]), bytes(15) + b"\1"
+
+
+def test_protobuf_skips_unknown_fields_and_falls_back_to_the_time_received(load):
+    fixed = varint(900 << 3 | 1) + bytes(8) + varint(901 << 3 | 5) + bytes(4)
+    flow = fixed + protobuf({1: 1, 6: A, 7: B, 9: 2**64 - 1, 102: b"\n" * 200, 110: 17 * 10**17})
+    batches = load(prefixed(flow) + prefixed(protobuf({1: 1, 9: 60})), times=True)
+    assert pairs_of(*batches) == [("10.0.0.1", "::1")]
+    assert times_of(*batches) == [1_700_000_000_000]
+    assert skipped_of(*batches) == {"no_address": 1}
+
+
+@pytest.mark.parametrize(
+    ("tail", "message"),
+    [
+        (prefixed(protobuf({1: 1, 6: A, 7: B}))[:-1], "shorter than its length prefix"),
+        (prefixed(protobuf({1: 1, 6: A[:3], 7: B})), "neither 4 nor 16"),
+        (prefixed(b"\x32\x7f\0\0"), "not a goflow2"),
+        (varint(1 << 40), "1,048,576 bytes"),
+    ],
+)
+def test_bad_protobuf_names_the_byte(load, tail, message):
+    good = writers.FILES["goflow2-protobuf"](random_flows(2))
+    with pytest.raises(InputError, match=f"input, byte {len(good)}: .*{message}"):
+        load(good + tail)
+
+
+@pytest.mark.parametrize(
+    "sources",
+    [
+        pa.array([7, None, 8]),
+        pa.array([7.0, float("nan"), 8.0]),
+        pa.array(["7", None, "8"]).dictionary_encode(),
+        pa.array([b"7", b"", b"8"]),
+    ],
+    ids=lambda array: str(array.type),
+)
+def test_parquet_labels_are_the_same_whatever_their_type(load, sources):
+    batches = load(parquet({"a": sources, "b": pa.array([2**64 - 1, 1, 1], pa.uint64())}))
+    assert pairs_of(*batches) == [("7", str(2**64 - 1)), ("8", "1")]
+    assert skipped_of(*batches) == {"no_address": 1}
+
+
+def test_parquet_structs_and_local_timestamps(load):
+    columns = {
+        "tags": [["x"], []],
+        "source": [{"ip": "::1", "port": 1}] * 2,
+        "destination": [{"ip": "::2", "port": 2}] * 2,
+        "@timestamp": [datetime(2023, 11, 14, 23, 13, 20, 999), None],
+    }
+    batches = load(parquet(columns), times=True, timezone="Europe/Paris")
+    assert pairs_of(*batches) == [("::1", "::2")] * 2
+    assert times_of(*batches) == [1_700_000_000_000, NO_TIME]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (parquet({"src": [1], "dst": [2]})[:-9], "truncated or corrupt"),
+        (parquet({"src": [0.5], "dst": [2]}), "'src' holds double"),
+        (parquet({"src": [[1]], "dst": [2]}), "'src' holds list"),
+        (parquet({"src": ["a", "b" * 5000], "dst": ["c", "d"]}), "row 2: .*4,096 bytes"),
+        (parquet({"src": [1]}), "no column 2"),
+    ],
+    ids=["truncated", "fractions", "lists", "long label", "one column"],
+)
+def test_bad_parquet_names_the_cause(load, content, message):
+    with pytest.raises(InputError, match=f"input.*{message}"):
+        load(content)

@@ -1,0 +1,106 @@
+import json
+import logging
+
+import pytest
+
+from streamproc.errors import UsageError
+from streamproc.formats.limits import MAX_MESSAGE_BYTES
+from streamproc.formats.messages import MessageDecoder
+from streamproc.formats.options import ReadOptions
+from tests.formats import writers
+from tests.formats.reading import pairs_of, random_flows, times_of
+
+FLOWS = random_flows(40)
+PAIRS = [flow[:2] for flow in FLOWS]
+JUNK = [b"not a flow", b"\xff\x00\x01", b'{"src_addr": ', b'"', b"[" * 500, b"{broken}"]
+
+
+def decoder(**options):
+    return MessageDecoder(ReadOptions(**options))
+
+
+@pytest.mark.parametrize("named", [False, True], ids=["recognised", "named"])
+@pytest.mark.parametrize("name", writers.MESSAGES)
+def test_every_message_format_gives_the_flows_and_their_times(name, named):
+    decode = decoder(format=name.split("/")[0] if named else None, times=True).decode
+    values = writers.MESSAGES[name](FLOWS)
+    batches, malformed = zip(decode([]), decode(values[:1]), decode(values[1:]), strict=True)
+    step = 1000 if name in writers.WHOLE_SECONDS else 1
+    assert not any(malformed)
+    assert pairs_of(*batches) == PAIRS
+    assert times_of(*batches[1:]) == [ms // step * step for *_, ms in FLOWS]
+
+
+@pytest.mark.parametrize("name", writers.MESSAGES)
+def test_bad_messages_are_reported_wherever_they_come_and_the_good_ones_kept(name):
+    decode, values = decoder().decode, writers.MESSAGES[name](FLOWS)
+    for junk in JUNK:
+        batch, malformed = decode([junk])
+        assert (len(batch), [index for index, _ in malformed]) == (0, [0])
+    batch, malformed = decode(
+        [*JUNK, None, b"", *values[:20], values[0][:-60], *values[20:], *JUNK]
+    )
+    assert pairs_of(batch) == PAIRS
+    cut = [28] if values[0][:-60] else []
+    assert [index for index, _ in malformed] == [*range(6), *cut, *range(49, 55)]
+
+
+def test_a_message_may_hold_several_lines_and_keeps_its_good_ones():
+    lines = writers.MESSAGES["pmacct"](FLOWS)
+    marker = b'{"event_type": "purge_init", "writer_id": "kafka/1"}'
+    values = [marker, b"\n".join(lines[:30]) + b"\n", b"\n".join([b"{", *lines[30:], b"oops"])]
+    values[2] = b"oops\n" + values[2]
+    batch, malformed = decoder().decode(values)
+    assert (pairs_of(batch), batch.skipped) == (PAIRS, {"no_address": 1})
+    assert malformed == [(2, "the record is not a whole JSON object")]
+
+
+@pytest.mark.parametrize("name", ["goflow2", "json"])
+def test_pretty_printed_objects_and_arrays(name):
+    objects = [writers.OBJECTS[name](*flow) for flow in FLOWS]
+    values = [json.dumps(objects[0], indent=2).encode(), json.dumps(objects[1:]).encode()]
+    for some, pairs in ((values, PAIRS), (values[:1], PAIRS[:1]), (values[1:], PAIRS[1:])):
+        batch, malformed = decoder().decode(some)
+        assert (pairs_of(batch), malformed) == (pairs, [])
+
+
+def test_an_oversized_message_is_malformed():
+    good = writers.MESSAGES["zeek/json"](FLOWS)
+    batch, malformed = decoder().decode([good[0] + b" " * MAX_MESSAGE_BYTES, *good])
+    assert pairs_of(batch) == PAIRS
+    assert malformed == [(0, "the message is larger than the limit of 16,777,216 bytes")]
+
+
+def test_delimited_lines_need_a_format_or_columns():
+    values = [b"oops", b'1,"open', *(f"{ms},{a},{b}".encode() for a, b, ms in FLOWS), b"1,2"]
+    assert len(decoder().decode(values).malformed) == len(values)
+    batch, malformed = decoder(columns=("2", "3", "1"), times=True).decode(values)
+    assert (pairs_of(batch), times_of(batch)) == (PAIRS, [ms for *_, ms in FLOWS])
+    assert [index for index, _ in malformed] == [0, 1, 42]
+
+
+def test_a_stray_first_message_does_not_fix_the_delimiter(caplog):
+    caplog.set_level(logging.INFO)
+    decode, values = decoder(columns=("1", "2")).decode, [",".join(p).encode() for p in PAIRS]
+    decode([b"stray text"])
+    assert pairs_of(decode(values).batch) == PAIRS
+    assert len(decode([b"stray text"]).malformed) == 1
+    assert "comma-separated" in caplog.messages[-1]
+
+
+def test_a_header_message_is_no_edge_and_the_sides_can_be_separate():
+    values = [b"source,target", b"1,1", b"source,target\n2,1"]
+    batch, malformed = decoder(format="csv", bipartite=True).decode(values)
+    assert (pairs_of(batch), malformed) == ([("src:1", "dst:1"), ("src:2", "dst:1")], [])
+
+
+def test_a_topic_may_change_its_protobuf_version():
+    decode = decoder().decode
+    for name, count in (("goflow2-v1-protobuf", 40), ("goflow2-protobuf", 1)):
+        batch, malformed = decode(writers.MESSAGES[name](FLOWS[:count]))
+        assert (pairs_of(batch), malformed) == (PAIRS[:count], [])
+
+
+def test_a_format_of_files_only_is_a_usage_error():
+    with pytest.raises(UsageError, match="for files"):
+        decoder(format="parquet")
