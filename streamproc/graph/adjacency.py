@@ -29,7 +29,9 @@ class Graph:
         """Index edges that are distinct and free of self-loops."""
         ids, ends = _number_nodes(u, v)
         by_degree, offsets = _renumber_by_degree(ends, len(ids))
-        return cls(ids[by_degree], ends, offsets, *_sorted_neighbours(ends, offsets))
+        ids = ids[by_degree]
+        del u, v, by_degree  # building the lists is the peak of memory
+        return cls(ids, ends, offsets, *_sorted_neighbours(ends, offsets))
 
 
 @kernel

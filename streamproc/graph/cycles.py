@@ -46,8 +46,10 @@ def sum_cycles(graph: Graph, weights: Array | None = None) -> CycleSums:
         weights = np.ones(len(graph.ends), np.int64)
     per_edge, per_node = _sum_through(graph.offsets, graph.neighbours, graph.edge_at, weights)
     if weights.dtype.kind == "f":
-        return CycleSums(float(per_edge.sum()) / 4, per_edge, per_node / 2)
-    return CycleSums(int(per_edge.sum()) // 4, per_edge, per_node // 2)
+        per_node /= 2
+        return CycleSums(float(per_edge.sum()) / 4, per_edge, per_node)
+    per_node //= 2
+    return CycleSums(int(per_edge.sum()) // 4, per_edge, per_node)
 
 
 @kernel
@@ -84,26 +86,32 @@ def _sum_through(
     weight_at = weights[edge_at]
     through = np.zeros_like(weight_at)
     wedges = np.zeros(nodes, weights.dtype)
+    below = offsets[:-1].astype(np.uint32)  # where each node's neighbours below `top` end
+    reached = np.empty(nodes + 1, np.uint32)
     for top in range(nodes):
-        # Three sweeps over the same wedges: add them up, share the cycles out, clear.
-        for sweep in range(3):
-            for first in range(offsets[top], offsets[top + 1]):
-                if neighbours[first] > top:
-                    break
-                second = offsets[neighbours[first]]
-                while neighbours[second] < top:
-                    far = neighbours[second]
-                    wedge = weight_at[first] * weight_at[second]
-                    if sweep == 0:
-                        wedges[far] += wedge
-                    elif sweep == 1:
-                        cycles = wedge * (wedges[far] - wedge)
-                        through[first] += cycles
-                        through[second] += cycles
-                    else:
-                        wedges[far] = 0
-                    second += 1
-    per_edge, per_node = np.zeros_like(weights), np.zeros_like(wedges)
+        start, stop = np.uint32(offsets[top]), below[top]
+        count = np.uint64(0)
+        for first in range(start, stop):
+            middle, weight = np.uint32(neighbours[first]), weight_at[first]
+            for second in range(np.uint32(offsets[middle]), below[middle]):
+                far = np.uint32(neighbours[second])
+                reached[count] = far
+                count += np.uint64(wedges[far] == 0)
+                wedges[far] += weight * weight_at[second]
+        for first in range(start, stop):
+            middle, weight = np.uint32(neighbours[first]), weight_at[first]
+            total = through[first]
+            for second in range(np.uint32(offsets[middle]), below[middle]):
+                wedge = weight * weight_at[second]
+                cycles = wedge * (wedges[np.uint32(neighbours[second])] - wedge)
+                total += cycles
+                through[second] += cycles
+            through[first] = total
+        for far in reached[:count]:
+            wedges[far] = 0
+        for at in range(offsets[top], offsets[top + 1]):
+            below[neighbours[at]] += 1
+    per_edge, per_node = np.zeros_like(weights), wedges  # which is all zero again
     for node in range(nodes):
         for at in range(offsets[node], offsets[node + 1]):
             per_edge[edge_at[at]] += through[at]

@@ -2,15 +2,19 @@
 
 import numpy as np
 
-from streamproc.graph.arrays import Array, Bytes, Flags, Floats, Ids
+from streamproc.graph.arrays import Bytes, Flags, Floats, Ids, Ints
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import edge_coin, edge_coins, edge_hash, node_coin, node_coins, salt
 from streamproc.graph.jit import kernel
 from streamproc.methods.contract import Arrays, Collector, Space
-from streamproc.methods.guided.design import Design
+from streamproc.methods.guided.design import MIXES, Design
 from streamproc.methods.guided.hubs import levels_of
-from streamproc.methods.guided.tally import BITS_PER_ENTRY, empty_tally, mark
+from streamproc.methods.guided.tally import BITS_PER_ENTRY, MAX_MARKS, empty_tally, mark
 from streamproc.methods.sample import EdgeSample
+
+_LOW_HALF = np.uint64(0xFFFFFFFF)
+_HEADROOM = 1.4
+"""Edges this far above the expected threshold would only be stored to be evicted again."""
 
 
 class Survey(Collector):
@@ -48,11 +52,19 @@ class Round(Collector):
         self.sample = EdgeSample(design.capacity)
         self.tally = empty_tally(design.tally_entries)
         """Empty once an edge has been deleted, as marks cannot be taken back."""
-        pair, self._mirrored = divmod(number, 2)
-        self._keys = np.array(
-            [salt(seed, "nodes", pair), salt(seed, "edges", pair), salt(seed, "tally", number)]
+        self._ceiling = _HEADROOM * float(design.thresholds[mix]) if MIXES[mix] else np.inf
+        pair, self._flip = number // 2, float(number % 2)
+        self._keys = (
+            salt(seed, "nodes", pair),
+            salt(seed, "edges", pair),
+            salt(seed, "tally", number),
         )
         self._entries = {"hubs": design.hubs, "tally": design.tally_entries, "top": design.carried}
+
+    @property
+    def threshold(self) -> float:
+        """Edges are held below this priority."""
+        return min(self._ceiling, self.sample.threshold)
 
     def add(self, batch: EdgeBatch) -> None:
         if len(self.tally) and batch.present is not None:
@@ -89,44 +101,71 @@ class Round(Collector):
 
     def keeps(self, nodes: Ids) -> Flags:
         """Whether each node is among those that this round keeps."""
-        coins = np.abs(self._mirrored - node_coins(nodes, self._keys[0]))
+        coins = np.abs(self._flip - node_coins(nodes, self._keys[0]))
         return coins <= self.rates.keep[self.levels(nodes)]
 
     def coins(self, levels: Bytes) -> Floats:
         """The probability of edges between kept nodes, from their ends' levels, shaped (m, 2)."""
         lean = self.rates.lean
-        coins: Floats = np.minimum(
-            1, self.sample.threshold * lean[levels[:, 0]] * lean[levels[:, 1]]
-        )
+        coins: Floats = np.minimum(1, self.threshold * lean[levels[:, 0]] * lean[levels[:, 1]])
         return coins
 
     def _offer(self, batch: EdgeBatch, tally: Ids) -> None:
-        levels = self.levels(batch.u), self.levels(batch.v)
-        u, v, keep, lean, marks = batch.u, batch.v, *self.rates
+        edges = batch.u, batch.v, self.levels(batch.u), self.levels(batch.v)
+        node_key, edge_key, tally_key = self._keys
+        keep, lean, marks = self.rates
+        likely, counts = _screen(*edges, lean, marks, edge_key, self._flip, self.threshold)
         if len(tally):
-            _mark_edges(u, v, *levels, marks, self._keys[2], tally)
-        flip = float(self._mirrored)
-        self.sample.add(batch, _priorities(u, v, *levels, keep, lean, self._keys, flip))
+            mark(tally, batch.u, batch.v, counts, np.flatnonzero(counts > 0), tally_key)
+        rows = np.flatnonzero(likely)
+        self.sample.add(
+            batch, _priorities(*edges, rows, keep, lean, node_key, edge_key, self._flip)
+        )
+
+
+@kernel
+def _screen(
+    u: Ids,
+    v: Ids,
+    at_u: Bytes,
+    at_v: Bytes,
+    lean: Floats,
+    marks: Floats,
+    key: np.uint64,
+    flip: float,
+    threshold: float,
+) -> tuple[Flags, Bytes]:
+    """Whether each edge's priority is below the threshold, and its number of marks.
+
+    Every record passes through here, so it takes one hash and no branch.
+    """
+    likely, counts = np.empty(len(u), np.bool_), np.empty(len(u), np.uint8)
+    for i in range(len(u)):
+        a, b = at_u[i], at_v[i]
+        likely[i] = abs(flip - edge_coin(u[i], v[i], key)) < threshold * lean[a] * lean[b]
+        rounding = np.int64(edge_hash(u[i], v[i], key) & _LOW_HALF) * 2.0**-32
+        counts[i] = np.int32(min(marks[a] * marks[b], MAX_MARKS) + abs(flip - rounding))
+    return likely, counts
 
 
 @kernel
 def _priorities(
-    u: Ids, v: Ids, at_u: Bytes, at_v: Bytes, keep: Floats, lean: Floats, keys: Ids, flip: float
+    u: Ids,
+    v: Ids,
+    at_u: Bytes,
+    at_v: Bytes,
+    rows: Ints,
+    keep: Floats,
+    lean: Floats,
+    node_key: np.uint64,
+    edge_key: np.uint64,
+    flip: float,
 ) -> Floats:
-    """Each edge's coin over its weight, or infinity unless both its nodes are kept."""
-    node_key, edge_key = keys[0], keys[1]
-    priority = np.empty(len(u))
-    for i in range(len(u)):
-        kept = abs(flip - node_coin(u[i], node_key)) <= keep[at_u[i]]
-        kept &= abs(flip - node_coin(v[i], node_key)) <= keep[at_v[i]]
-        coin = abs(flip - edge_coin(u[i], v[i], edge_key))
-        priority[i] = coin / (lean[at_u[i]] * lean[at_v[i]]) if kept else np.inf
+    """Coin over weight for those of the rows whose nodes are both kept, and infinity elsewhere."""
+    priority = np.full(len(u), np.inf)
+    for i in rows:
+        a, b = at_u[i], at_v[i]
+        kept = abs(flip - node_coin(u[i], node_key)) <= keep[a]
+        if kept & (abs(flip - node_coin(v[i], node_key)) <= keep[b]):
+            priority[i] = abs(flip - edge_coin(u[i], v[i], edge_key)) / (lean[a] * lean[b])
     return priority
-
-
-@kernel
-def _mark_edges(
-    u: Ids, v: Ids, at_u: Bytes, at_v: Bytes, marks: Floats, key: np.uint64, tally: Array
-) -> None:
-    for i in range(len(u)):
-        mark(tally, edge_hash(u[i], v[i], key), marks[at_u[i]] * marks[at_v[i]])

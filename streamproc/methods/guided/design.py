@@ -11,8 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Array, Bytes, Floats
+from streamproc.graph.arrays import Array, Bytes, Floats, Ids, Indices
 from streamproc.methods.contract import Arrays
 from streamproc.methods.guided.hubs import LEVELS, DegreeScale, degrees, hub_table
 from streamproc.methods.guided.tally import BITS_PER_ENTRY, LOAD, MAX_MARKS
@@ -77,21 +76,23 @@ class Design:
     """For each mix, the priority threshold that is expected to fill the capacity."""
 
     @classmethod
-    def fit(cls, survey: Graph, rate: float, budget: int, carried: int) -> tuple[Self, Bytes]:
+    def fit(
+        cls, ids: Ids, sampled: Indices, rate: float, budget: int, carried: int
+    ) -> tuple[Self, Bytes]:
         """The design, and the levels at which a round would meet the survey's cycles.
 
         A node's own sampled edges raise its guess, and a round's edges are not those. So an
         edge is judged by its ends' other edges, and a cycle by its nodes' other edges.
         """
-        seen = np.diff(survey.offsets)
+        seen = np.bincount(sampled.ravel())
         guesses = DegreeScale.fit(seen, rate, budget // HUB_SHARE)
-        table = hub_table(survey.ids, guesses.levels(seen))
+        table = hub_table(ids, guesses.levels(seen))
         tally_entries = budget // TALLY_SHARE
         capacity = budget - carried - tally_entries - int(np.count_nonzero(table))
 
         # Edges that came and went fill a round just as they filled the survey.
         ends = np.zeros((budget, 2), np.uint8)
-        ends[: len(survey.ends)] = guesses.levels(seen - 1)[survey.ends]
+        ends[: len(sampled)] = guesses.levels(seen, less=1)[sampled]
         graph = Pairs.add_up(ends)
         graph = graph._replace(amount=graph.amount / rate)
         degree, edges = degrees(guesses.floor), budget / rate
@@ -113,7 +114,7 @@ class Design:
         scales, thresholds = np.array([fit_mix(mix) for mix in MIXES]).T
         shares = capacity, carried, tally_entries
         design = cls(table, guesses.floor, *shares, tally_scale, scales, thresholds)
-        return design, guesses.levels(seen - 2)
+        return design, guesses.levels(seen, less=2)
 
     @property
     def hubs(self) -> int:

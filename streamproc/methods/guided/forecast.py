@@ -20,18 +20,21 @@ def forecast(design: Design, pilot: Weighed, levels: Bytes) -> Floats:
     asks for the mix that finds the most.
     """
     count, per_edge, per_node = pilot.sums
+    nodes, edges = np.flatnonzero(per_node), np.flatnonzero(per_edge)
     if not count:
         return np.array([1 + mix for mix in MIXES])
-    ends, degree = levels[pilot.graph.ends], np.maximum(degrees(design.floor), 2)
-    cycles = Pairs.add_up(ends, per_edge / (4 * count))
+    ends, through = levels[pilot.ends[edges]], per_edge[edges] / (4 * count)
+    cycles, degree = Pairs.add_up(ends, through), np.maximum(degrees(design.floor), 2)
     shares = np.maximum(cycles.by_level(1.0), np.finfo(float).tiny)
     wedges = degree * (degree - 1) / 2
 
     # The squared counts through the nodes of each level, less the pilot's own noise, which
     # grows with the odds against their edges.
-    odds = Pairs.add_up(ends, per_edge / (4 * count) * (1 / pilot.coin - 1)).by_level(1.0) / shares
-    squares = np.maximum(per_node**2 - pilot.alone, 0) * pilot.keep / count**2
-    heft = np.bincount(levels, squares, LEVELS) / (1 + 4 * odds / degree + odds**2 / wedges)
+    odds = Pairs.add_up(ends, through * (1 / pilot.coin[edges] - 1)).by_level(1.0) / shares
+    squares = (
+        np.maximum(per_node[nodes] ** 2 - pilot.alone[nodes], 0) * pilot.keep[nodes] / count**2
+    )
+    heft = np.bincount(levels[nodes], squares, LEVELS) / (1 + 4 * odds / degree + odds**2 / wedges)
 
     def variance(mix: int) -> float:
         keep, lean, _ = design.rates(mix)

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.graph.arrays import Array, Bytes, Floats, Ids, Ints
-from streamproc.graph.jit import inline, kernel
+from streamproc.graph.jit import inline, kernel, prefetch
 
 LEVELS = 256
 _LEVELS_PER_OCTAVE = 8
 _MIN_BUCKETS = 1024
-_TAG = np.uint64(0xFFFFFF00)
+_LOOKAHEAD = 32
+_ONE, _TWO, _SPILLED, _TAG = np.uint64(1), np.uint64(2), np.uint64(0x100), np.uint64(0xFFFFFE00)
 
 
 class DegreeScale(NamedTuple):
@@ -34,11 +35,12 @@ class DegreeScale(NamedTuple):
         # The mean degree at the end of an edge, which is how cycles meet these nodes.
         return cls(rate, cut, 1 + float((ends * (hits - 1)).sum() / max(ends.sum(), 1)) / rate)
 
-    def levels(self, seen: Ints) -> Bytes:
-        hits = np.arange(seen.max(initial=0) + 1)
+    def levels(self, seen: Ints, less: int = 0) -> Bytes:
+        """Each node's level, had it been seen so many times less."""
+        hits = np.arange(seen.max(initial=0) + 1) - less
         guess = np.maximum((hits - 1) / self.rate + min(self.floor, 1 / self.rate), self.floor)
         level = np.rint(_LEVELS_PER_OCTAVE * np.log2(guess / self.floor)).clip(0, LEVELS - 1)
-        return np.where(hits >= self.cut, level, 0).astype(np.uint8)[np.maximum(seen, 0)]
+        return np.where(hits >= self.cut, level, 0).astype(np.uint8)[seen]
 
 
 def degrees(floor: float) -> Floats:
@@ -47,13 +49,12 @@ def degrees(floor: float) -> Floats:
 
 
 def hub_table(ids: Ids, levels: Bytes) -> Array:
-    """Buckets of two entries, each a 24-bit tag and a level, so that a look-up never branches.
+    """A hash table in buckets of two, so that a look-up reads one place and seldom branches.
 
-    A full bucket turns its smallest hub away, and a stranger may match a tag. Either only
-    changes a guess, and an estimate is unbiased whatever the guesses are.
+    An entry is a 23-bit tag, a flag that the bucket spilled into the next, and a level. A
+    stranger may match a tag. That only changes a guess, and no guess can bias an estimate.
     """
     hubs = np.flatnonzero(levels)
-    hubs = hubs[np.argsort(~levels[hubs], kind="stable")]
     table = np.zeros(2 * max(2 * len(hubs), _MIN_BUCKETS), np.uint32)
     _fill(table, ids[hubs], levels[hubs])
     return table
@@ -61,23 +62,25 @@ def hub_table(ids: Ids, levels: Bytes) -> Array:
 
 @inline
 def _bucket(table: Array, node: np.uint64) -> np.uint64:
-    """Ids are hashes already: the high half picks the bucket, and the low half is the tag."""
-    return (((node >> np.uint64(32)) * np.uint64(len(table) >> 1)) >> np.uint64(32)) << np.uint64(1)
-
-
-@inline
-def level_of(table: Array, node: np.uint64) -> np.uint64:
-    """For use in kernels."""
-    at, tag = _bucket(table, node), node & _TAG
-    level = min(np.uint64(table[at]) ^ tag, np.uint64(table[at + np.uint64(1)]) ^ tag)
-    return level * np.uint64(level < LEVELS)
+    """Ids are hashes already: the high half picks the bucket, and the low half gives the tag."""
+    return ((node >> np.uint64(32)) * np.uint64(len(table) >> 1) >> np.uint64(32)) * _TWO
 
 
 @kernel
 def levels_of(table: Array, nodes: Ids) -> Bytes:
     levels = np.empty(len(nodes), np.uint8)
     for i in range(len(nodes)):
-        levels[i] = level_of(table, nodes[i])
+        prefetch(table, _bucket(table, nodes[min(i + _LOOKAHEAD, len(nodes) - 1)]))
+        at, tag = _bucket(table, nodes[i]), nodes[i] & _TAG
+        while True:
+            first, second = np.uint64(table[at]) ^ tag, np.uint64(table[at + _ONE]) ^ tag
+            found = min(first, second)
+            # Arithmetic, since whether a node is a hub is too hard a branch to predict.
+            missing = np.uint64((np.int64(_SPILLED + _SPILLED - _ONE) - np.int64(found)) >> 63)
+            levels[i] = found & ~missing
+            if not missing & second & _SPILLED:
+                break
+            at = (at + _TWO) % np.uint64(len(table))
     return levels
 
 
@@ -85,6 +88,8 @@ def levels_of(table: Array, nodes: Ids) -> Bytes:
 def _fill(table: Array, hubs: Ids, levels: Bytes) -> None:
     for i in range(len(hubs)):
         at = _bucket(table, hubs[i])
-        at += np.uint64(table[at] != 0)
-        if table[at] == 0:
-            table[at] = (hubs[i] & _TAG) | levels[i]
+        while table[at]:
+            if at & _ONE:
+                table[at] |= _SPILLED
+            at = (at + _ONE) % np.uint64(len(table))
+        table[at] = (hubs[i] & _TAG) | levels[i]

@@ -15,8 +15,8 @@ TOO_FEW_CYCLES = (
 )
 
 
-def bounded(count: Total, edges: float, share: float) -> Estimate:
-    """An estimate from a sample that held this `share` of the edges.
+def bounded(count: Total, edges: float, held: float) -> Estimate:
+    """An estimate from a sample that held `held` of about this many `edges`.
 
     A sample that misses a clump of cycles underrates both the count and its variance, so the
     upper bound is the count whose own margin, at the same relative error, reaches down to the
@@ -28,7 +28,7 @@ def bounded(count: Total, edges: float, share: float) -> Estimate:
     low = count.value * exp(-margin)
     if margin > _WIDEST:
         return Estimate(count.value, low, None, False, edges, warnings=(TOO_FEW_CYCLES,))
-    above = max(count.value * margin / (1 - margin), _UNSEEN_CYCLES / share**2)
+    above = max(count.value * margin / (1 - margin), _UNSEEN_CYCLES * (edges / held) ** 2)
     return Estimate(count.value, low, count.value + above, False, edges)
 
 

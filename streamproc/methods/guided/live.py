@@ -4,24 +4,18 @@ from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Floats, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import salt
 from streamproc.methods.contract import Estimate, Space
 from streamproc.methods.exact import count_exactly, leaders
 from streamproc.methods.guided.collectors import Round, Survey
 from streamproc.methods.guided.interval import bounded, half_width
-from streamproc.methods.guided.tally import Total
-from streamproc.methods.guided.watch import Watch, Watched
-from streamproc.methods.guided.weighing import Weighed, dot, weigh, weigh_survey
+from streamproc.methods.guided.surge import with_suspects
+from streamproc.methods.guided.watch import Watch
+from streamproc.methods.guided.weighing import Weighed, weigh, weigh_survey
 
 _DRIFT = 2.0
 """A sample has drifted when its relative error, or the graph's size, changed by this factor."""
-_UNSEEN_CYCLES = 12.0
-"""Two hubs whose cycles are expected this often in a sample show at least one in 95% of them."""
 
 
 class _Reading(NamedTuple):
@@ -121,7 +115,7 @@ class LiveRound(LiveSample):
     def _read(self) -> _Reading:
         watched, start = self._watch.review(), self._start
         if len(watched.u):
-            estimate, surprise = self._with_suspects(watched)
+            estimate, surprise = with_suspects(self._main, watched, self._top)
         else:
             estimate, surprise = _plain(weigh(self._main)[0], self._top), 0.0
         drifted = (
@@ -131,65 +125,7 @@ class LiveRound(LiveSample):
         )
         return _Reading(replace(estimate, split_edges=self._main.sample.split_edges), drifted)
 
-    def _with_suspects(self, watched: Watched) -> tuple[Estimate, float]:
-        """The estimate, and how many cycles the suspects may have added to it.
-
-        The watch's edges replace the round's at the suspects, whose few older edges are lost.
-        A cycle that also uses the round's edges needs its other nodes kept, but one that lies
-        wholly in the watch does not, so those are taken out and counted again from all of it.
-        """
-        main, suspects = self._main, self._watch.suspects
-        u, v = main.sample.edges()
-        calm = ~self._watch.touches(u, v)
-        u, v = u[calm], v[calm]
-        coin = main.coins(np.column_stack([main.levels(u), main.levels(v)]))
-        kept = [main.keeps(side) | np.isin(side, suspects) for side in (watched.u, watched.v)]
-        joining = watched.take(kept[0] & kept[1])
-        mixed = self._weigh(
-            np.append(u, joining.u), np.append(v, joining.v), np.append(coin, joining.coin)
-        )
-        twice = self._weigh(*joining)
-        graph = Graph.from_edges(watched.u, watched.v)
-        alone = Weighed.of(graph, np.ones(len(graph.ids)), watched.coin)
-
-        count = Total(
-            max(mixed.sums.total - twice.sums.total, 0) + alone.sums.total,
-            max(mixed.variance - twice.variance, 0) + alone.variance,
-        )
-        edges = mixed.edges - twice.edges + alone.edges
-        estimate = bounded(count, edges, len(mixed.coin) / max(mixed.edges, 1))
-        unseen = _unseen(watched, suspects, alone.sums.total)
-        if estimate.high is not None:
-            estimate = replace(estimate, high=estimate.high + unseen)
-        if self._top:
-            parts = (mixed, 1), (twice, -1), (alone, 1)
-            ids, rows = np.unique(
-                np.concatenate([p.graph.ids for p, _ in parts]), return_inverse=True
-            )
-            counts = np.bincount(rows, np.concatenate([s * p.node_counts() for p, s in parts]))
-            estimate = replace(estimate, top=leaders(ids, counts, self._top))
-        through = dot(mixed.sums.per_node, np.isin(mixed.graph.ids, suspects))
-        return estimate, max(through, alone.sums.total + unseen)
-
-    def _weigh(self, u: Ids, v: Ids, coin: Floats) -> Weighed:
-        graph = Graph.from_edges(u, v)
-        keep = self._main.rates.keep[self._main.levels(graph.ids)]
-        return Weighed.of(graph, np.where(np.isin(graph.ids, self._watch.suspects), 1, keep), coin)
-
 
 def _plain(sample: Weighed, top: int) -> Estimate:
-    count, edges = Total(sample.sums.total, sample.variance), sample.edges
-    estimate = bounded(count, edges, len(sample.coin) / max(edges, 1))
-    return replace(estimate, top=leaders(sample.graph.ids, sample.node_counts(), top))
-
-
-def _unseen(watched: Watched, suspects: Ids, seen: float) -> float:
-    """Cycles between suspects that their degrees allow and the watch is too thin to rule out."""
-    ends = np.append(watched.u, watched.v)
-    at_suspect = np.isin(ends, suspects)
-    rows = np.unique(ends[at_suspect], return_inverse=True)[1]
-    degrees = np.sort(np.bincount(rows, np.tile(1 / watched.coin, 2)[at_suspect]))[::-1]
-    partners = np.arange(len(degrees))
-    allowed = dot(partners, degrees * (degrees - 1) / 2)
-    hidden = _UNSEEN_CYCLES * partners.sum() * (watched.coin.min() ** -4 - 1)
-    return float(min(max(allowed - seen, 0), hidden))
+    estimate = bounded(sample.count, float(sample.stands_for().sum()), len(sample.ends))
+    return replace(estimate, top=leaders(*sample.node_counts(), top)) if top else estimate

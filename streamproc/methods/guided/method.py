@@ -8,7 +8,7 @@ import numpy as np
 from streamproc.errors import UsageError
 from streamproc.graph.hashing import salt
 from streamproc.methods.contract import Arrays, Collector, Estimate, Method, nest, unnest
-from streamproc.methods.exact import count_exactly, exact_from_arrays, exact_to_arrays
+from streamproc.methods.exact import count_exactly, exact_from_arrays, exact_to_arrays, leaders
 from streamproc.methods.guided.collectors import Round, Survey
 from streamproc.methods.guided.design import Design
 from streamproc.methods.guided.forecast import forecast
@@ -83,7 +83,7 @@ class Guided(Method[Estimate]):
             )
             warnings += (f"the error is still above {100 * self._error:g}%: {cause}",)
         split_edges = int(self._rounds[-1].split_edges)
-        top = self._ranking.top(self._top)
+        top = leaders(self._ranking.ids, self._ranking.counts, self._top)
         return replace(estimate, top=top, split_edges=split_edges, warnings=warnings)
 
     def live_sample(self) -> LiveSample | None:
@@ -134,7 +134,7 @@ class Guided(Method[Estimate]):
         pilot = weigh_survey(survey)
         self._edges = len(survey.sample) / survey.rate
         carried = CANDIDATES_PER_PLACE * self._top
-        self._design, levels = Design.fit(pilot.graph, survey.rate, self._budget, carried)
+        self._design, levels = Design.fit(pilot.ids, pilot.ends, survey.rate, self._budget, carried)
         self._forecast = forecast(self._design, pilot, levels)
 
     def _finish_round(self, collector: Round) -> None:
@@ -144,13 +144,14 @@ class Guided(Method[Estimate]):
             self._forecast = forecast(collector.design, sample, levels)
         # Weights come from the forecast: a round's own variance is low when its count is.
         weight = float(1 / self._forecast[mix])
-        held, split_edges = len(collector.sample), collector.sample.split_edges
-        self._rounds.append(_Outcome(*count, weight, sample.edges, held, split_edges))
+        edges, held = float(sample.stands_for().sum()), collector.sample
+        self._rounds.append(_Outcome(*count, weight, edges, len(held), held.split_edges))
         if self._top:
             ranking = Ranking.empty() if self._moved else self._ranking
-            counts = sample.node_counts() * (count.value / (sample.sums.total or 1))
+            ids, counts = sample.node_counts()
+            counts *= count.value / (sample.sums.total or 1)
             kept = collector.keeps(ranking.ids)
-            self._ranking = ranking.updated(sample.graph.ids, counts, kept, weight, self._top)
+            self._ranking = ranking.updated(ids, counts, kept, weight, collector.design.carried)
         if self._wants_live and self._finished():
             self._live = LiveRound(collector, self._seed, self._top, sample)
 
@@ -161,4 +162,4 @@ class Guided(Method[Estimate]):
         shares = weights / weights.sum()
         count = Total(dot(shares, values), dot(shares**2, variances))
         edges = last.edges if self._moved else self._edges
-        return bounded(count, edges, last.held / max(last.edges, 1))
+        return bounded(count, edges, last.held)

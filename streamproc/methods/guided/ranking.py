@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.graph.arrays import Flags, Floats, Ids
-from streamproc.methods.exact import leaders
 
 CANDIDATES_PER_PLACE = 4
 
@@ -22,9 +21,8 @@ class Ranking(NamedTuple):
     def empty(cls) -> "Ranking":
         return cls(np.empty(0, np.uint64), np.empty(0), np.empty(0))
 
-    def updated(self, ids: Ids, counts: Floats, kept: Flags, weight: float, top: int) -> "Ranking":
+    def updated(self, ids: Ids, counts: Floats, kept: Flags, weight: float, size: int) -> "Ranking":
         """Take in a round's counts. `kept` says which candidates that round could see."""
-        size = CANDIDATES_PER_PLACE * top
         wanted = np.isin(ids, self.ids)
         wanted[np.argsort(-counts, kind="stable")[:size]] = True
         nodes = np.union1d(self.ids, ids[wanted])
@@ -34,6 +32,3 @@ class Ranking(NamedTuple):
         sums[new] += weight * counts[wanted]
         best = np.argsort(-sums / weights, kind="stable")[:size]
         return Ranking(nodes[best], (sums / weights)[best], weights[best])
-
-    def top(self, places: int) -> tuple[tuple[int, float], ...]:
-        return leaders(self.ids, self.counts, places)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.arrays import Ids
-from streamproc.graph.hashing import mix
-from streamproc.graph.jit import inline
+from streamproc.graph.arrays import Bytes, Ids, Ints
+from streamproc.graph.hashing import edge_hash, mix
+from streamproc.graph.jit import kernel
 
 BITS_PER_ENTRY = 128
 """The tally is charged to the budget at the size of a bare edge: two 64-bit ids."""
@@ -30,14 +30,15 @@ def empty_tally(entries: int) -> Ids:
     return np.zeros(min(entries * BITS_PER_ENTRY, 1 << 32) // 64, np.uint64)
 
 
-@inline
-def mark(tally: Ids, bits: np.uint64, marks: float) -> None:
-    """Make `marks` marks on average, placed and rounded by the hash `bits`. For use in kernels."""
-    rounding = np.int64(bits & np.uint64(0xFFFFFFFF)) * 2.0**-32
-    for _ in range(int(min(marks, MAX_MARKS) + rounding)):
-        at = ((bits >> np.uint64(32)) * np.uint64(64 * len(tally))) >> np.uint64(32)
-        tally[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
-        bits = mix(bits)
+@kernel
+def mark(tally: Ids, u: Ids, v: Ids, counts: Bytes, rows: Ints, key: np.uint64) -> None:
+    """Make `counts[i]` marks for the edge in each of the rows."""
+    for i in rows:
+        place = edge_hash(u[i], v[i], key)
+        for _ in range(counts[i]):
+            at = (place >> np.uint64(32)) * np.uint64(64 * len(tally)) >> np.uint64(32)
+            tally[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
+            place = mix(place)
 
 
 def read_tally(tally: Ids) -> Total | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.arrays import Array, Flags, Floats, Ids
+from streamproc.graph.arrays import Flags, Floats, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import edge_hashes
 from streamproc.methods.contract import Space
@@ -30,9 +30,7 @@ class Watched(NamedTuple):
     u: Ids
     v: Ids
     coin: Floats
-
-    def take(self, rows: Array) -> "Watched":
-        return Watched(self.u[rows], self.v[rows], self.coin[rows])
+    suspects: Ids
 
 
 class Watch:
@@ -51,8 +49,9 @@ class Watch:
         self._tail, self._focus = Survey(capacity, key), Survey(capacity, key)
         self._least_degree = _HEAVY * count**0.5
         self._largest_guess = max(main.design.floor, _KNOWN_HUB * edges)
-        self.suspects: Ids = np.empty(0, np.uint64)
+        self._suspects: Ids = np.empty(0, np.uint64)
         self._degrees: Floats = np.empty(0)
+        self._unsearched = 0
 
     def __len__(self) -> int:
         return len(self._tail.sample) + len(self._focus.sample)
@@ -63,31 +62,35 @@ class Watch:
         distinct = np.unique(edge_hashes(u, v), return_index=True)[1]
         self._search(u[distinct], v[distinct], 1.0)
         self._tail.add(batch)
-        self._focus.add(batch.take(self.touches(batch.u, batch.v) | ~present))
+        self._focus.add(batch.take(touching(batch.u, batch.v, self._suspects) | ~present))
+        self._unsearched += len(batch)
+        if self._unsearched > self._tail.sample.capacity:
+            self._search_tail()
 
     def expire(self, before: int) -> None:
         self._tail.sample.expire(before)
         self._focus.sample.expire(before)
 
-    def touches(self, u: Ids, v: Ids) -> Flags:
-        """Whether each edge has a suspect at one end."""
-        return np.isin(u, self.suspects) | np.isin(v, self.suspects)
-
     def review(self) -> Watched:
-        """Look for suspects that grew slowly, and return the edges held at all suspects."""
+        """Bring the suspects up to date, and return the edges held at them."""
+        self._search_tail()
         tail, focus = self._tail.sample.edges(), self._focus.sample.edges()
-        self._search(*tail, self._tail.rate)
         u, v = np.concatenate([focus, tail], axis=1)
         rates = max(self._focus.rate, self._tail.rate), self._tail.rate
         coin = np.repeat(rates, [len(focus.u), len(tail.u)])
         rows = np.unique(edge_hashes(u, v), return_index=True)[1]
-        return Watched(u, v, coin).take(rows[self.touches(u[rows], v[rows])])
+        rows = rows[touching(u[rows], v[rows], self._suspects)]
+        return Watched(u[rows], v[rows], coin[rows], self._suspects)
 
     def space(self) -> Space:
         samples = self._tail.sample, self._focus.sample
-        entries = len(self.suspects) + sum(sample.peak for sample in samples)
-        size = 16 * len(self.suspects) + sum(sample.nbytes for sample in samples)
+        entries = len(self._suspects) + sum(sample.peak for sample in samples)
+        size = 16 * len(self._suspects) + sum(sample.nbytes for sample in samples)
         return Space(entries, size, {"watch": entries})
+
+    def _search_tail(self) -> None:
+        self._search(*self._tail.sample.edges(), self._tail.rate)
+        self._unsearched = 0
 
     def _search(self, u: Ids, v: Ids, rate: float) -> None:
         """Find suspects among distinct edges sampled at this rate, and keep the largest."""
@@ -97,8 +100,13 @@ class Watch:
         found = np.sqrt(hits) > np.sqrt(rate * guess) + 2
         found &= hits / rate >= np.maximum(_GROWTH * guess, self._least_degree)
         found &= guess <= self._largest_guess
-        nodes = np.append(self.suspects, nodes[found])
+        nodes = np.append(self._suspects, nodes[found])
         sizes = np.append(self._degrees, hits[found] / rate)
         order = np.argsort(-sizes, kind="stable")
         best = order[np.sort(np.unique(nodes[order], return_index=True)[1])][: self._max_suspects]
-        self.suspects, self._degrees = nodes[best], sizes[best]
+        self._suspects, self._degrees = nodes[best], sizes[best]
+
+
+def touching(u: Ids, v: Ids, nodes: Ids) -> Flags:
+    """Whether each edge has one of the nodes at an end."""
+    return np.isin(u, nodes) | np.isin(v, nodes)

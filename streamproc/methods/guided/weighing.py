@@ -1,22 +1,26 @@
 """From a sampled graph to an unbiased count, its variance and its correction by the tally."""
 
 from dataclasses import dataclass
+from math import exp
 from typing import Self
 
 import numpy as np
 
 from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Array, Bytes, Floats
+from streamproc.graph.arrays import Array, Bytes, Floats, Ids, Indices
 from streamproc.graph.cycles import CycleSums, sum_cycles
 from streamproc.methods.guided.collectors import Round, Survey
 from streamproc.methods.guided.tally import MAX_MARKS, Total, read_tally
+
+_NEGLIGIBLE = 0.1
 
 
 @dataclass(frozen=True)
 class Weighed:
     """A sample whose cycles each count one over their probability of being in it."""
 
-    graph: Graph
+    ids: Ids
+    ends: Indices
     keep: Floats
     """Each node's probability."""
     coin: Floats
@@ -30,40 +34,57 @@ class Weighed:
     def of(cls, graph: Graph, keep: Floats, coin: Floats) -> Self:
         """The variance adds (1 - p) · t² over nodes and edges, with t the count through each.
 
-        That would count a cycle's own variance once for each of its nodes and edges, so a
-        second sum, of squared weights, puts it right. Overlaps still count more than once,
+        That counts a cycle's own variance once for each of its nodes and edges, which a second
+        sum, of squared weights, puts right. Overlaps of cycles still count more than once,
         which errs on the wide side.
         """
-        weights = 1 / (np.sqrt(at_ends(graph, keep)) * coin)
-        own, own_per_edge, alone = sum_cycles(graph, weights**2)
-        own -= dot(own_per_edge, 1 - coin) + dot(alone, 1 - keep)
-        del own_per_edge
-        sums = sum_cycles(graph, weights)
-        shared = dot(sums.per_node**2, 1 - keep) + dot(sums.per_edge**2, 1 - coin)
-        return cls(graph, keep, coin, sums, max(shared + own - sums.total, 0.0), alone)
+        weights = 1 / (np.sqrt(at_ends(graph.ends, keep)) * coin)
+        sums = total, per_edge, per_node = sum_cycles(graph, weights)
+        variance = dot(per_node, per_node, 1 - keep) + dot(per_edge, per_edge, 1 - coin)
+        weights **= 2
+        alone = np.zeros(len(keep))
+        if dot(per_edge, weights, weights) > _NEGLIGIBLE * variance:  # a bound on the second sum
+            used = per_edge > 0
+            core = Graph.from_edges(*(side[used].astype(np.uint64) for side in graph.ends.T))
+            own, own_per_edge, alone[core.ids] = sum_cycles(core, weights[used])
+            variance += own - total - dot(own_per_edge, 1 - coin[used]) - dot(alone, 1 - keep)
+        return cls(graph.ids, graph.ends, keep, coin, sums, max(variance, 0.0), alone)
 
     @property
-    def edges(self) -> float:
-        return float((1 / (at_ends(self.graph, self.keep) * self.coin)).sum())
+    def count(self) -> Total:
+        return Total(self.sums.total, self.variance)
 
-    def node_counts(self) -> Floats:
-        """The count through each sampled node, given that it was kept.
+    def stands_for(self) -> Floats:
+        """How many edges of the graph each sampled one stands for."""
+        return 1 / (at_ends(self.ends, self.keep) * self.coin)
 
-        A count that rests on one or two improbable cycles is mostly luck, and is shrunk so
-        that it cannot top the ranking: this is the root of an unbiased estimate of the square.
+    def node_counts(self) -> tuple[Ids, Floats]:
+        """The nodes on sampled cycles, and the count through each given that it was kept.
+
+        A count that rests on one improbable cycle or wedge is mostly luck, and would top the
+        ranking. So each is shrunk by the share of its square that single cycles and single
+        edges make up, which leaves a well-measured count nearly as it is.
         """
-        counts = self.keep * self.sums.per_node
-        roots: Floats = np.sqrt(np.maximum(counts**2 - self.keep**2 * self.alone, 0) + counts)
-        return roots
+        rows = np.flatnonzero(self.sums.per_node)
+        by_edges = self.at_nodes(self.sums.per_edge**2 * (1 - self.coin))[rows] / 2
+        through, keep = self.sums.per_node[rows], self.keep[rows]
+        squares = keep**2 * np.maximum(through**2 - self.alone[rows], 0) + keep * through
+        return self.ids[rows], np.sqrt(squares) * np.maximum(1 - by_edges / through**2, 0) ** 2
+
+    def at_nodes(self, by_edge: Floats) -> Floats:
+        """For each node, the sum of the values on its edges."""
+        sums = np.zeros(len(self.ids))
+        for side in self.ends.T:
+            np.add.at(sums, side, by_edge)
+        return sums
 
 
 def weigh(collector: Round) -> tuple[Weighed, Bytes]:
     """A round's sample, and the level of each of its nodes."""
     graph = Graph.from_edges(*collector.sample.edges())
     levels = collector.levels(graph.ids)
-    return Weighed.of(
-        graph, collector.rates.keep[levels], collector.coins(levels[graph.ends])
-    ), levels
+    keep, coin = collector.rates.keep[levels], collector.coins(levels[graph.ends])
+    return Weighed.of(graph, keep, coin), levels
 
 
 def weigh_survey(survey: Survey) -> Weighed:
@@ -76,33 +97,35 @@ def calibrate(sample: Weighed, levels: Bytes, collector: Round) -> Total:
     """The count, scaled by a power of the tally's total over the sample's estimate of it.
 
     The power is the regression slope of the count on that estimate, across nodes and edges.
+    Variances and the covariance here are relative.
     """
-    graph, (count, per_edge, per_node) = sample.graph, sample.sums
+    count, per_edge, per_node = sample.sums
     tally = read_tally(collector.tally)
     if tally is None or not count:
-        return Total(count, sample.variance)
-    marks = np.minimum(at_ends(graph, collector.rates.marks[levels]), MAX_MARKS)
-    stands_for = 1 / (at_ends(graph, sample.keep) * sample.coin)
-    noise = (tally.variance + dot(marks % 1 * (1 - marks % 1), stands_for)) / tally.value**2
-    marks *= stands_for
+        return sample.count
+    marks = np.minimum(at_ends(sample.ends, collector.rates.marks[levels]), MAX_MARKS)
+    rounding = dot(marks % 1, 1 - marks % 1, sample.stands_for())
+    noise = (tally.variance + rounding) / tally.value**2
+    marks *= sample.stands_for()
     estimate = float(marks.sum())
     marks /= estimate
-    node_marks = np.add(*(np.bincount(side, marks, len(graph.ids)) for side in graph.ends.T))
-    spread = dot(node_marks**2, 1 - sample.keep) + dot(marks**2, 1 - sample.coin) + noise
-    shared = dot(node_marks * per_node, 1 - sample.keep) + dot(marks * per_edge, 1 - sample.coin)
-    shared /= count
+
+    node_marks, node_miss, edge_miss = sample.at_nodes(marks), 1 - sample.keep, 1 - sample.coin
+    spread = dot(node_marks, node_marks, node_miss) + dot(marks, marks, edge_miss) + noise
+    shared = (dot(node_marks, per_node, node_miss) + dot(marks, per_edge, edge_miss)) / count
     power = min(shared / spread, 4.0)
     relative = sample.variance / count**2 - 2 * power * shared + power**2 * spread
-    count *= (tally.value / estimate) ** power
+    bias = power * (power + 1) / 2 * spread - power * shared  # of a ratio, to second order
+    count *= (tally.value / estimate) ** power * exp(-bias)
     return Total(count, count**2 * max(relative, power**2 * noise))
 
 
-def at_ends(graph: Graph, by_node: Floats) -> Floats:
+def at_ends(ends: Indices, by_node: Floats) -> Floats:
     """For each edge, the product of the values at its two ends."""
-    product: Floats = by_node[graph.ends[:, 0]] * by_node[graph.ends[:, 1]]
+    product: Floats = by_node[ends[:, 0]] * by_node[ends[:, 1]]
     return product
 
 
-def dot(a: Array, b: Array) -> float:
-    """Unlike BLAS, this adds in an order that does not depend on the number of threads."""
-    return float((a * b).sum())
+def dot(*factors: Array) -> float:
+    """The sum of their product. Unlike BLAS, it adds in one order on any number of threads."""
+    return float(np.einsum(",".join("i" * len(factors)) + "->", *factors))
