@@ -7,11 +7,16 @@ import numpy as np
 from streamproc.graph.arrays import Floats, Indices, Ints
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import EXPONENTS, Levels
-from streamproc.methods.paper.llm import Configuration, is_llm
-from streamproc.methods.paper.nested import nested, unpack, word
-from streamproc.methods.paper.node_oracle import light_middles, node_is_heavy
+from streamproc.methods.paper.llm import (
+    Configuration,
+    half_or_node_is_heavy,
+    is_llm,
+    is_locally_minimal,
+)
+from streamproc.methods.paper.nested import nested, pack, unpack, word
+from streamproc.methods.paper.node_oracle import light_middles
 from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, S1, S2
-from streamproc.methods.paper.oracles import COUNT_ROW, Oracles, is_valid
+from streamproc.methods.paper.oracles import COUNT_ROW, Oracles, across_is_heavy, is_valid
 from streamproc.methods.paper.sampled_graph import onion_end, onions, paths
 
 
@@ -63,41 +68,56 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
             found = o.scratch[COUNT_ROW]
             for path in found[: paths(g, x, y, (R2B, -level), (R2A, -level), found)]:
                 v, u = unpack(path)
-                _consider(o, Configuration(x, y, u, v, True, level), window, sums)
+                c = Configuration(x, y, u, v, True, level)
+                if g.steps[0] >= 0 and is_llm(o, c, window):
+                    _add(c, sums)
 
 
 @nested
 def _count_opposite(
     o: Oracles, top: int, in_s1: bool, level: int, window: int, sums: _Sums
 ) -> None:
-    """A heavy half rules out all its configurations, so these are never listed."""
+    """`is_llm` for the cycles below one node, with what a half can settle done once per half."""
     g, wedges = o.graph, o.scratch[COUNT_ROW]
-    own, near, exponent = (S1, S2, level) if in_s1 else (S2, S1, -level)
-    if g.depths[top, own] > exponent:
+    own, near, sign = (S1, S2, 1) if in_s1 else (S2, S1, -1)
+    if g.depths[top, own] > sign * level:
         return
-    wedges = wedges[: onions(g, top, near, own, exponent, top, wedges)]
+    wedges = wedges[: onions(g, top, near, own, sign * level, top, wedges)]
     end = 0
     while end < len(wedges):
         start, end = end, onion_end(wedges, end)
-        across, middles = unpack(wedges[start])[0], wedges[start:end]
-        count = light_middles(o, top, middles, exponent)
-        if count < 2 or node_is_heavy(o, top, S1, exponent):
-            continue
-        for i in range(count):
-            if g.steps[0] < 0:
-                return
-            for other in middles[:i]:
-                a, b, c, d = top, across, middles[i], other
-                x, y, u, v = (a, b, c, d) if in_s1 else (c, d, a, b)
-                _consider(o, Configuration(x, y, u, v, False, level), window, sums)
+        far, middles = unpack(wedges[start])[0], wedges[start:end]
+        count, light = light_middles(o, top, middles, sign * level), 0
+        for middle in middles[: count if count > 1 else 0]:
+            if g.steps[0] < 0 or half_or_node_is_heavy(o, top, middle, far, sign * level):
+                continue
+            heavy_below = 0
+            while heavy_below < min(window, 2 * level) and half_or_node_is_heavy(
+                o, top, middle, far, sign * (level - 1 - heavy_below)
+            ):
+                heavy_below += 1
+            g.steps[0] -= light
+            for half in middles[:light]:
+                other, settled = unpack(half)
+                settled = max(settled, heavy_below)
+                if level and not settled:
+                    if not across_is_heavy(o, middle, top, far, other, sign * (1 - level)):
+                        continue
+                    settled = 1
+                x, y, u, v = (top, far, middle, other) if in_s1 else (middle, other, top, far)
+                c = Configuration(x, y, u, v, False, level)
+                if is_locally_minimal(o, c, window, settled) and not across_is_heavy(
+                    o, middle, top, far, other, -sign * level
+                ):
+                    _add(c, sums)
+            middles[light] = pack(middle, heavy_below)
+            light += 1
 
 
 @nested
-def _consider(o: Oracles, c: Configuration, window: int, sums: _Sums) -> None:
-    o.graph.steps[0] -= 1
-    if o.graph.steps[0] >= 0 and is_llm(o, c, window):
-        sums.counted[word(c.adjacent), c.level] += 1
-        sums.per_node[c.x] += sums.spreads[c.level]
-        sums.per_node[c.y] += sums.spreads[c.level]
-        sums.per_node[c.u] += sums.spreads[-c.level]
-        sums.per_node[c.v] += sums.spreads[-c.level]
+def _add(c: Configuration, sums: _Sums) -> None:
+    sums.counted[word(c.adjacent), c.level] += 1
+    sums.per_node[c.x] += sums.spreads[c.level]
+    sums.per_node[c.y] += sums.spreads[c.level]
+    sums.per_node[c.u] += sums.spreads[-c.level]
+    sums.per_node[c.v] += sums.spreads[-c.level]

@@ -7,10 +7,10 @@ from streamproc.methods.paper.node_oracle import half_is_heavy, node_is_heavy
 from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, S1
 from streamproc.methods.paper.oracles import (
     Oracles,
+    across_is_heavy,
     adjacent_edges_are_heavy,
     adjacent_wedges_are_heavy,
     is_valid,
-    wedge_is_heavy,
 )
 
 
@@ -30,19 +30,22 @@ class Configuration(NamedTuple):
 def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
     return (
         (not c.adjacent or is_valid(o, c.x, c.y))
-        and is_locally_minimal(o, c, window)
+        and is_locally_minimal(o, c, window, 0)
         and not is_heavy(o, c, c.level)
     )
 
 
 @nested
-def is_locally_minimal(o: Oracles, c: Configuration, window: int) -> bool:
-    """Whether the same cycle and pair are heavy all through the window below their level."""
+def is_locally_minimal(o: Oracles, c: Configuration, window: int, settled: int) -> bool:
+    """Whether the same cycle and pair are heavy all through the window below their level.
+
+    The first `settled` levels down are already known to be heavy.
+    """
     ids = o.graph.ids
     first_pair = bool(min(ids[c.x], ids[c.y]) < min(ids[c.u], ids[c.v]))
     if c.level == 0:
         return first_pair and not c.adjacent
-    for level in range(c.level - 1, max(c.level - window, -c.level) - 1, -1):
+    for level in range(c.level - 1 - settled, max(c.level - window, -c.level) - 1, -1):
         # At its own mirror the other pair has the same κ, and the first pair wins the tie.
         if not (level == -c.level and first_pair) and not is_heavy(o, c, level):
             return False
@@ -56,14 +59,20 @@ def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
     if c.adjacent:
         return _adjacent_is_heavy(o, c.x, c.y, c.u, c.v, level)
     return (
-        half_is_heavy(o, c.x, c.u, c.y, level)
-        or half_is_heavy(o, c.x, c.v, c.y, level)
-        or wedge_is_heavy(o, c.u, c.x, c.v, -level)
-        or wedge_is_heavy(o, c.u, c.y, c.v, -level)
-        or node_is_heavy(o, c.x, S1, level)
-        or node_is_heavy(o, c.y, S1, level)
-        or node_is_heavy(o, c.u, S1, -level)
-        or node_is_heavy(o, c.v, S1, -level)
+        across_is_heavy(o, c.u, c.x, c.y, c.v, -level)
+        or half_or_node_is_heavy(o, c.x, c.u, c.y, level)
+        or half_or_node_is_heavy(o, c.x, c.v, c.y, level)
+    )
+
+
+@nested
+def half_or_node_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
+    """Whether anything within half of an opposite configuration is heavy."""
+    return (
+        half_is_heavy(o, a, middle, b, exponent)
+        or node_is_heavy(o, a, S1, exponent)
+        or node_is_heavy(o, b, S1, exponent)
+        or node_is_heavy(o, middle, S1, -exponent)
     )
 
 

@@ -11,6 +11,7 @@ from streamproc.methods.paper.oracles import (
     NODE,
     NODE_ROW,
     Oracles,
+    across_is_heavy,
     adjacent_edges_are_heavy,
     adjacent_wedges_are_heavy,
     edge_is_heavy,
@@ -78,10 +79,7 @@ def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
         for i in range(light_middles(o, node, middles, exponent)):
             g.steps[0] -= i
             for v in middles[:i]:
-                hits += not (
-                    wedge_is_heavy(o, middles[i], node, v, -exponent)
-                    or wedge_is_heavy(o, middles[i], across, v, -exponent)
-                )
+                hits += not across_is_heavy(o, middles[i], node, across, v, -exponent)
             if hits > cutoff or g.steps[0] < 0:
                 return hits
     return hits

@@ -107,6 +107,17 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
 
 
 @nested
+def across_is_heavy(o: Oracles, a: int, middle: int, other: int, b: int, exponent: int) -> bool:
+    """Whether either of two wedges with the same ends is heavy.
+
+    The one whose middle is less likely to be in Q^wedge has the more hits.
+    """
+    depths = o.graph.depths
+    rarer = middle if depths[middle, Q_WEDGE] > depths[other, Q_WEDGE] else other
+    return wedge_is_heavy(o, a, rarer, b, exponent)
+
+
+@nested
 def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
     """The edge-sampling oracle: true heaviness, from the cycles whose far edge is in Q^edge."""
     if exponent == 0 and not o.heavy_edges_possible:
