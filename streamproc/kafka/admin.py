@@ -21,6 +21,7 @@ from streamproc.kafka.address import Topic
 from streamproc.kafka.client import Link
 
 _FIRST_CONTACT_SECONDS = 10.0
+_SETTLE_SECONDS = 2.0
 _DAY_MS = 86_400_000
 
 
@@ -93,12 +94,20 @@ class Admin:
             self._offsets(partitions, OffsetSpec.latest()),
         )
 
-    def open_transactions(self, state: TopicState) -> list[int]:
-        """The partitions in which an unfinished transaction holds records back."""
-        latest, count = OffsetSpec.latest(), len(state.ends)
-        written = self._offsets(count, latest, IsolationLevel.READ_UNCOMMITTED)
-        stable = self._offsets(count, latest)
-        return [p for p in range(count) if stable[p] < written[p]]
+    def describe_settled(self) -> tuple[TopicState, list[int]]:
+        """The state, and the partitions in which an open transaction hides earlier writes.
+
+        A commit reaches its partitions a moment after it returns, so this waits a little for any.
+        """
+        uncommitted = IsolationLevel.READ_UNCOMMITTED
+        written = self._offsets(self.identify()[1], OffsetSpec.latest(), uncommitted)
+        deadline = time.monotonic() + _SETTLE_SECONDS
+        while True:
+            state = self.describe()
+            held = [p for p, end in enumerate(state.ends[: len(written)]) if end < written[p]]
+            if not held or time.monotonic() > deadline:
+                return state, held
+            time.sleep(0.05)
 
     def offsets_since(self, state: TopicState, time_ms: int) -> list[int]:
         """In each partition, the first offset whose timestamp is at least this."""

@@ -95,6 +95,15 @@ class Link:
             yield
         except KafkaException as failure:
             raise self.error(action, failure.args[0]) from None
+        except SystemError as failure:
+            # confluent-kafka raises a fatal error, such as being fenced, from inside a poll. If
+            # that poll goes on to call a delivery callback, Python wraps the error in this one.
+            cause = failure.__cause__
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if not isinstance(cause, KafkaException):
+                raise
+            raise self.error(action, cause.args[0]) from None
 
     def _make(
         self,

@@ -33,15 +33,14 @@ class _Sampled(NamedTuple):
 
 def examine(topic: Topic, lag_guard: float) -> list[Problem]:
     """Check the configuration, and the keys at both ends of every partition."""
-    admin = Admin(topic)
-    state = admin.describe()
+    state, held = Admin(topic).describe_settled()
     sample = list(_sample(topic, state))
     problems = [
         *check_config(topic, state, lag_guard),
         *_check_keys(sample),
         *_check_partitioning(sample, len(state.ends)),
     ]
-    if held := admin.open_transactions(state):
+    if held:
         finding = f"an open transaction hides the newest records of partition {held[0]}"
         fix = "if it stays, find it with: kafka-transactions.sh --bootstrap-server"
         problems.append(Problem("transactions", finding, f"{fix} {topic.servers} list"))

@@ -53,9 +53,9 @@ class TopicSource(Source):
         self._decoder = EdgeDecoder(topic, bipartite=bipartite, times=times)
         self._caught_up: set[int] = set()
         self._pass_began = frozen_at = time.time()
-        self._state = state = self._admin.describe()
+        state, held_back = self._admin.describe_settled()
+        self._state = state
         needed = state.starts if since is None else self._admin.offsets_since(state, since)
-        held_back = self._admin.open_transactions(state)
         self._plan = _Plan(
             state.id, list(state.starts), list(state.ends), list(needed), frozen_at, held_back
         )
