@@ -58,3 +58,8 @@ def drive(method, *batches):
             collector.add(batch)
         method.finish_pass(collector)
     return method.answer()
+
+
+def write_edges(path, pairs):
+    path.write_text("".join(f"{a} {b}\n" for a, b in np.asarray(pairs).tolist()))
+    return path

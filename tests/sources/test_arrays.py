@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import streamproc
+from streamproc.errors import InputError
+from tests.runs import answer_of
+from tests.support import random_graph, write_edges
+
+GRAPH = random_graph(200, 6000, seed=1)
+
+
+def test_arrays_pairs_text_and_files_name_the_same_nodes(tmp_path):
+    forms = [
+        GRAPH.astype(np.uint16),
+        GRAPH.astype(str),
+        GRAPH.tolist(),
+        ((str(a), b) for a, b in GRAPH),
+        write_edges(tmp_path / "edges.txt", GRAPH),
+        [write_edges(tmp_path / f"{i}.txt", GRAPH[i::2]) for i in range(2)],
+    ]
+    expected = answer_of(streamproc.count(GRAPH, budget=3000, top=2))
+    for form in forms:
+        assert answer_of(streamproc.count(form, budget=3000, top=2)) == expected
+
+
+def test_ids_above_two_to_the_63_stay_apart():
+    a, b = 2**63 + 1, 2**63 + 2
+    result = streamproc.count([(a, 1), (1, b), (b, -1), (-1, a)], top=4)
+    assert {host.label for host in result.top} == {str(a), str(b), "1", "-1"}
+
+
+def test_no_edges_have_no_cycles():
+    assert streamproc.count([]).estimate == streamproc.count(np.empty((0, 2))).estimate == 0
+
+
+@pytest.mark.parametrize(
+    ("edges", "message"),
+    [
+        (np.zeros((4, 3), int), r"shape \(m, 2\)"),
+        (np.array([[1.0, 2.0]]), "float64"),
+        ([(1, 2), (3, 4, 5)], "edge 1 is not a pair"),
+        ([(1, 2), (3, None)], "edge 1 has 'None'"),
+        (7, "cannot read edges"),
+    ],
+)
+def test_what_is_not_an_edge_list_is_refused(edges, message):
+    with pytest.raises(InputError, match=message):
+        streamproc.count(edges)
