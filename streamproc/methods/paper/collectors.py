@@ -11,17 +11,16 @@ from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.contract import Arrays, Collector, Space
 from streamproc.methods.paper.closing import LaterPass, sample_flags
 from streamproc.methods.paper.edge_sets import SAMPLES
-from streamproc.methods.paper.plan import Plan
+from streamproc.methods.paper.plan import PANEL, Plan, sizes_by_sample
 from streamproc.methods.sample import EdgeSample
 
-_PANEL = 1 << 14
-_DRIFT = 1.5
+_DRIFT = 2
 
 
 class SharedCollector(Collector):
     def __init__(self, capacity: int) -> None:
         self.sample = EdgeSample(capacity)
-        self._shares = np.zeros(len(SAMPLES))
+        self._panel: Flags = np.zeros((len(SAMPLES), 0), np.bool_)
         self._measured_at = (0, np.inf)
 
     def to_arrays(self) -> Arrays:
@@ -36,10 +35,8 @@ class SharedCollector(Collector):
         was_size, was_threshold = self._measured_at
         if size > _DRIFT * was_size or threshold * _DRIFT < was_threshold:
             u, v = self.sample.edges()
-            panel = self._holders(u[:_PANEL], v[:_PANEL])
-            self._shares = panel.sum(axis=1) / max(panel.shape[1], 1)
-            self._measured_at = (size, threshold)
-        return {name: round(size * s) for name, s in zip(SAMPLES, self._shares, strict=True)}
+            self._panel, self._measured_at = self._holders(u[:PANEL], v[:PANEL]), (size, threshold)
+        return sizes_by_sample(self._panel, size)
 
     @abstractmethod
     def _holders(self, u: Ids, v: Ids) -> Flags:

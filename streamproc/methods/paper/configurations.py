@@ -16,8 +16,16 @@ from streamproc.methods.paper.llm import (
 from streamproc.methods.paper.nested import nested, pack, unpack, word
 from streamproc.methods.paper.node_oracle import light_middles
 from streamproc.methods.paper.node_sets import R1A, R1B, R2A, R2B, S1, S2
-from streamproc.methods.paper.oracles import COUNT_ROW, Oracles, across_is_heavy, is_valid
+from streamproc.methods.paper.oracles import (
+    COUNT_ROW,
+    Oracles,
+    across_is_heavy,
+    is_valid,
+    may_end_heavy_wedge,
+)
 from streamproc.methods.paper.sampled_graph import onion_end, onions, paths
+
+_BUSY_HERE, _BUSY_BELOW = 1, 2
 
 
 class Tally(NamedTuple):
@@ -77,7 +85,7 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
 def _count_opposite(
     o: Oracles, top: int, in_s1: bool, level: int, window: int, sums: _Sums
 ) -> None:
-    """`is_llm` for the cycles below one node, with what a half can settle done once per half."""
+    """List the onions below one node, and keep the halves that are light at this level."""
     g, wedges = o.graph, o.scratch[COUNT_ROW]
     own, near, sign = (S1, S2, 1) if in_s1 else (S2, S1, -1)
     if g.depths[top, own] > sign * level:
@@ -86,9 +94,9 @@ def _count_opposite(
     end = 0
     while end < len(wedges):
         start, end = end, onion_end(wedges, end)
-        far, middles = unpack(wedges[start])[0], wedges[start:end]
-        count, light = light_middles(o, top, middles, sign * level), 0
-        for middle in middles[: count if count > 1 else 0]:
+        far, halves = unpack(wedges[start])[0], wedges[start:end]
+        count, light = light_middles(o, top, halves, sign * level), 0
+        for middle in halves[: count if count > 1 else 0]:
             if g.steps[0] < 0 or half_or_node_is_heavy(o, top, middle, far, sign * level):
                 continue
             heavy_below = 0
@@ -96,22 +104,39 @@ def _count_opposite(
                 o, top, middle, far, sign * (level - 1 - heavy_below)
             ):
                 heavy_below += 1
-            g.steps[0] -= light
-            for half in middles[:light]:
-                other, settled = unpack(half)
-                settled = max(settled, heavy_below)
-                if level and not settled:
-                    if not across_is_heavy(o, middle, top, far, other, sign * (1 - level)):
-                        continue
-                    settled = 1
-                x, y, u, v = (top, far, middle, other) if in_s1 else (middle, other, top, far)
-                c = Configuration(x, y, u, v, False, level)
-                if is_locally_minimal(o, c, window, settled) and not across_is_heavy(
-                    o, middle, top, far, other, -sign * level
-                ):
-                    _add(c, sums)
-            middles[light] = pack(middle, heavy_below)
+            busy = _BUSY_HERE * may_end_heavy_wedge(o, middle, -sign * level)
+            busy += _BUSY_BELOW * may_end_heavy_wedge(o, middle, -sign * (level - 1))
+            halves[light] = pack(middle, heavy_below << 2 | busy)
             light += 1
+        if light > 1:
+            _count_pairs(o, top, far, halves[:light], sign, level, window, sums)
+
+
+@nested
+def _count_pairs(
+    o: Oracles, top: int, far: int, halves: Ints, sign: int, level: int, window: int, sums: _Sums
+) -> None:
+    """`is_llm` for each two light halves, asking only what they have not settled.
+
+    Beside its middle, a half holds for how many levels down it is heavy, and two flags: whether
+    the middle may end a heavy wedge, here and one level down.
+    """
+    for i in range(len(halves)):
+        middle, facts = unpack(halves[i])
+        o.graph.steps[0] -= i
+        if o.graph.steps[0] < 0:
+            return
+        for half in halves[:i]:
+            other, more_facts = unpack(half)
+            settled, busy = max(facts, more_facts) >> 2, facts & more_facts
+            if level and not settled and not busy & _BUSY_BELOW:
+                continue  # light one level down
+            x, y, u, v = (top, far, middle, other) if sign > 0 else (middle, other, top, far)
+            c = Configuration(x, y, u, v, False, level)
+            if is_locally_minimal(o, c, window, settled) and not (
+                busy & _BUSY_HERE and across_is_heavy(o, middle, top, far, other, -sign * level)
+            ):
+                _add(c, sums)
 
 
 @nested

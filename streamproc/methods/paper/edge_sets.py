@@ -119,19 +119,18 @@ def _rules(levels: Levels, adjacent: bool) -> tuple[Ints, Floats]:
 @kernel
 def _main(u: Ids, v: Ids, keys: Ids, root: float, top: int, pairs: Ints) -> Floats:
     least = np.full(len(u), np.inf)
-    for i in range(len(u)):
-        for side in range(2):
-            a, b = (v[i], u[i]) if side else (u[i], v[i])
-            for pair in range(len(pairs)):
-                first = node_coin(a, keys[pairs[pair, 0]])
-                second = node_coin(b, keys[pairs[pair, 1]])
-                # Two p2 sets are widest at level 0. Otherwise the best level is one of the two
-                # that bring the coins closest together.
-                highest = 0 if pairs[pair, 0] == R2A else top
-                below = (depth_of(first) - depth_of(second) - 1) >> 1
-                for level in (below, below + 1):
-                    step = float(1 << min(max(level, 0), highest))
-                    least[i] = min(least[i], max(first / step, second * step) * root)
+    for turn in range(2 * len(pairs)):
+        a, b = (v, u) if turn & 1 else (u, v)
+        first_key, second_key = keys[pairs[turn >> 1, 0]], keys[pairs[turn >> 1, 1]]
+        highest = 0 if pairs[turn >> 1, 0] == R2A else top  # two p2 sets are widest at level 0
+        for i in range(len(u)):
+            first, second = node_coin(a[i], first_key), node_coin(b[i], second_key)
+            # The best level is one of the two that bring the coins closest together.
+            level = (depth_of(first) - depth_of(second) - 1) >> 1
+            low = float(1 << min(max(level, 0), highest))
+            high = float(1 << min(max(level + 1, 0), highest))
+            best = min(max(first / low, second * low), max(first / high, second * high))
+            least[i] = min(least[i], best * root)
     return least
 
 

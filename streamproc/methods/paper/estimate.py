@@ -10,8 +10,11 @@ from streamproc.methods.paper.configurations import Tally, tally
 from streamproc.methods.paper.fitting import Progress
 from streamproc.methods.paper.plan import Plan, can_have_heavy_edge
 
-MAX_STEPS = 200_000_000
+MAX_STEPS = 60_000_000
 """The work that a copy may spend on listing configurations and on its oracles: some seconds."""
+
+_STEPS_PER_EDGE = 30
+"""What a large store adds to that."""
 
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 _LLM_RANGE = (0.97, 1.01)
@@ -21,9 +24,9 @@ _UNDERSTATED = 4
 
 def tallies(plan: Plan, progress: Progress, amplification: float) -> list[Tally] | None:
     """Each surviving copy's count, or None if one takes too long."""
-    found = []
+    found, steps = [], MAX_STEPS + _STEPS_PER_EDGE * len(progress.stored)
     for sets in (plan.copies[copy] for copy in progress.copies):
-        oracles = progress.stored.oracles(sets, amplification, MAX_STEPS)
+        oracles = progress.stored.oracles(sets, amplification, steps)
         result = tally(oracles, progress.stored.graph.ends, sets.levels, amplification)
         if result is None:
             return None

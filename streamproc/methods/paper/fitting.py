@@ -8,8 +8,7 @@ from streamproc.errors import BudgetError
 from streamproc.graph.hashing import edge_coins
 from streamproc.methods.paper.closing import LaterPass
 from streamproc.methods.paper.collectors import FirstCollector
-from streamproc.methods.paper.edge_sets import SAMPLES
-from streamproc.methods.paper.plan import Plan, unrelated_edges
+from streamproc.methods.paper.plan import PANEL, Plan, sizes_by_sample, unrelated_edges
 from streamproc.methods.paper.stored import Stored
 
 _SPACE_CAP = 10
@@ -66,8 +65,9 @@ def after_first_pass(plan: Plan, first: FirstCollector, budget: int) -> Progress
             if fits or amplification <= plan.constants.least:
                 break
             amplification = max(_STEP * amplification, plan.constants.least)
-    holders = plan.holders([plan.copies[c] for c in copies], amplification, stored.u, stored.v)
-    sizes = dict(zip(SAMPLES, holders.sum(axis=1).tolist(), strict=True))
+    alive = [plan.copies[copy] for copy in copies]
+    holders = plan.holders(alive, amplification, stored.u[:PANEL], stored.v[:PANEL])
+    sizes = sizes_by_sample(holders, len(stored))
     return Progress(
         stored, amplification, copies, sizes, edges, first.whole, first.sample.split_edges
     )

@@ -16,6 +16,7 @@ from streamproc.methods.paper.nested import nested, pack, unpack
 from streamproc.methods.paper.node_sets import PRIMED, Q1A, Q1B, Q_EDGE, Q_WEDGE, NodeSets
 from streamproc.methods.paper.sampled_graph import (
     SampledGraph,
+    candidates,
     find_edge,
     paths,
     shared_neighbours,
@@ -104,6 +105,13 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
         hits = shared_neighbours(g, a, b, Q_WEDGE, -exponent, nowhere, int(cutoff) + 2)
         remember(o.memo, WEDGE, a, b, exponent, hits)
     return bool(hits - (g.depths[middle, Q_WEDGE] <= -exponent) > cutoff)
+
+
+@nested
+def may_end_heavy_wedge(o: Oracles, node: int, exponent: int) -> bool:
+    """False if the node has too few neighbours in Q^wedge to be the end of a heavy wedge."""
+    start, end = candidates(o.graph, node, Q_WEDGE, -exponent)
+    return bool(end - start > o.cutoffs[WEDGE, exponent])
 
 
 @nested

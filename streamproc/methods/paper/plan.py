@@ -1,6 +1,6 @@
 """What the first pass of counting stores, for all copies together, at any amplification."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -12,8 +12,10 @@ from streamproc.methods.paper.edge_sets import SAMPLES, least_amplifications
 from streamproc.methods.paper.node_sets import NodeSets
 from streamproc.methods.paper.profiles import CountingConstants
 
+PANEL = 1 << 15
+"""How many edges are examined at a time, and how many stand for a larger store in reports."""
+
 _CENSUS = 128
-_CHUNK = 1 << 16
 _HINT_MARGIN = 1.25
 
 
@@ -57,16 +59,14 @@ class Plan:
     def least(self, copies: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
         """The amplification above which one of these copies wants each edge."""
         least = np.empty(len(u))
-        for rows, by_sample in _by_sample(copies, u, v):
-            least[rows] = by_sample.min(axis=0)
+        for start in range(0, len(u), PANEL):
+            rows = slice(start, start + PANEL)
+            least[rows] = _by_sample(copies, u[rows], v[rows]).min(axis=0)
         return least
 
     def holders(self, copies: Sequence[NodeSets], amplification: float, u: Ids, v: Ids) -> Flags:
-        """Shape (samples, edges)."""
-        holders = np.empty((len(SAMPLES), len(u)), np.bool_)
-        for rows, by_sample in _by_sample(copies, u, v):
-            holders[:, rows] = by_sample < amplification
-        return holders
+        """Shape (samples, edges), for a panel of edges."""
+        return _by_sample(copies, u, v) < amplification
 
     def census_rate(self, amplification: float) -> float:
         """Not clipped at 1."""
@@ -78,20 +78,24 @@ def can_have_heavy_edge(constants: CountingConstants, edges: float) -> bool:
     return bool(2 * edges > constants.levels.edge_threshold(np.zeros(1, np.int64))[0])
 
 
-def unrelated_edges(count: int = _CHUNK) -> tuple[Ids, Ids]:
+def unrelated_edges(count: int = 2 * PANEL) -> tuple[Ids, Ids]:
     """Edges with no end in common. The share of them that a rule wants is its expected share."""
     ends = np.arange(2 * count, dtype=np.uint64)
     return ends[:count], ends[count:]
+
+
+def sizes_by_sample(holders: Flags, size: int) -> dict[str, int]:
+    """From who holds each edge of a panel, to the edges that each sample has in the store."""
+    counts = holders.sum(axis=1) * size / max(holders.shape[1], 1)
+    return dict(zip(SAMPLES, map(round, counts.tolist()), strict=True))
 
 
 def percent(share: float) -> str:
     return "under 0.1%" if share < 0.001 else f"{share:.1%}" if share < 0.1 else f"{share:.0%}"
 
 
-def _by_sample(copies: Sequence[NodeSets], u: Ids, v: Ids) -> Iterator[tuple[slice, Floats]]:
-    for start in range(0, len(u), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        least = np.full((len(SAMPLES), len(u[rows])), np.inf)
-        for sets in copies:
-            np.minimum(least, least_amplifications(sets, u[rows], v[rows]), out=least)
-        yield rows, least
+def _by_sample(copies: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
+    least = np.full((len(SAMPLES), len(u)), np.inf)
+    for sets in copies:
+        np.minimum(least, least_amplifications(sets, u, v), out=least)
+    return least
