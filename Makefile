@@ -10,6 +10,7 @@ demo: .venv-demo/ready  ## the main job on made-up traffic, through Kafka if it 
 	$(DEMO)/streamproc demo --plot build/demo.png
 
 test: .venv/ready  ## every test
+	$(DEV)/python -m streamproc.service.warm
 	$(DEV)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 lint: .venv/ready

@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: streamproc
+    options:
+      path: /etc/grafana/dashboards

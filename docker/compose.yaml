@@ -1,0 +1,83 @@
+# docker compose -f docker/compose.yaml up --build, then open http://127.0.0.1:3000
+#
+# Made-up flows go through ingest to the service. A botnet appears after ten minutes, for three.
+# For your own flows, drop `traffic` and send them to the topic `flows` at 127.0.0.1:9092.
+name: streamproc
+
+x-streamproc: &streamproc
+  build:
+    context: ..
+    dockerfile: docker/Dockerfile
+  restart: unless-stopped
+  cap_drop: [ALL]
+  depends_on:
+    kafka:
+      condition: service_healthy
+
+services:
+  kafka:
+    image: apache/kafka:4.0.0
+    ports: ["127.0.0.1:9092:9092"]
+    environment:
+      KAFKA_NODE_ID: 1
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@localhost:9093
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_LISTENERS: HOST://:9092,CONTROLLER://:9093,INTERNAL://:19092
+      KAFKA_ADVERTISED_LISTENERS: HOST://127.0.0.1:9092,INTERNAL://kafka:19092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: HOST:PLAINTEXT,CONTROLLER:PLAINTEXT,INTERNAL:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: INTERNAL
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: 1
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: 1
+      KAFKA_GROUP_INITIAL_REBALANCE_DELAY_MS: 0
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-topics.sh, --bootstrap-server, "kafka:19092", --list]
+      interval: 10s
+      retries: 12
+
+  traffic:
+    <<: *streamproc
+    command: [demo, --feed, "kafka://kafka:19092/flows"]
+    healthcheck:
+      disable: true
+
+  ingest:
+    <<: *streamproc
+    command: [ingest, --config, /etc/streamproc/goflow2.toml]
+    environment:
+      STREAMPROC_SOURCE: kafka://kafka:19092/flows
+      STREAMPROC_LISTEN: 0.0.0.0:9465
+    volumes: ["../configs:/etc/streamproc:ro"]
+
+  serve:
+    <<: *streamproc
+    command: [serve, --config, /etc/streamproc/local.toml]
+    environment:
+      STREAMPROC_SOURCE: kafka://kafka:19092/edges
+      STREAMPROC_CHECKPOINT_DIR: /var/lib/streamproc
+      # A budget below the demo's graph, so that the dashboard has error bars to show.
+      STREAMPROC_BUDGET: "20000"
+      STREAMPROC_WINDOW: 4m
+      STREAMPROC_INTERVAL: 1m
+    ports: ["127.0.0.1:9464:9464"]
+    volumes: ["../configs:/etc/streamproc:ro", "checkpoints:/var/lib/streamproc"]
+
+  prometheus:
+    image: prom/prometheus:v2.53.0
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["../configs/prometheus:/etc/prometheus:ro"]
+
+  grafana:
+    image: grafana/grafana:11.2.0
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/streamproc.json
+    volumes:
+      - ../configs/grafana/datasource.yml:/etc/grafana/provisioning/datasources/prometheus.yml:ro
+      - ../configs/grafana/provider.yml:/etc/grafana/provisioning/dashboards/streamproc.yml:ro
+      - ../configs/grafana/dashboard.json:/etc/grafana/dashboards/streamproc.json:ro
+
+volumes:
+  checkpoints:

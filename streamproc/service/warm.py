@@ -1,0 +1,48 @@
+"""`python -m streamproc.service.warm` compiles the kernels now, so that no later run waits."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from streamproc.api import count, detect
+from streamproc.engine.jobs import run_count
+from streamproc.engine.options import Options
+from streamproc.engine.run import Harness
+from streamproc.engine.streams import open_stream
+from streamproc.formats.messages import MessageDecoder
+from streamproc.formats.options import ReadOptions
+from streamproc.graph.labels import Labels
+from streamproc.graph.skewed import skewed_edges
+from streamproc.kafka import codec
+from streamproc.methods.guided.method import Guided
+from streamproc.service.recent import RecentEdges
+from streamproc.service.traffic import Office
+
+
+def warm() -> None:
+    graph = skewed_edges(12_000, 3000, seed=0)
+    count(graph, top=1, bipartite=True)
+    count(graph[:300], method="paper")
+    detect(graph[:300], at_least=1)
+
+    options, guided = Options(budget=4000, top=1), Guided(4000, 0, top=1, live=True)
+    run_count(guided, open_stream(graph, options), options, Harness())
+    if live := guided.live_sample():
+        live.estimate()
+
+    flows = Office().flows(100, 1.7e9, 1.8e9, botnet=False)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "flows.json").write_bytes(b"\n".join(flows))
+        Path(folder, "flows.csv").write_text("srcaddr,dstaddr,end\n::1,::2,2026-01-01T00:00:00Z\n")
+        count(folder, window="1h", checkpoint_dir=Path(folder, ".state"))
+
+    batch = MessageDecoder(ReadOptions()).decode(flows).batch
+    times, labels = np.arange(len(batch)), Labels.from_integers(batch.u)
+    RecentEdges(100, 0).admit(batch.u, batch.v, times)
+    codec.decode_keys(codec.encode_keys(labels, labels))
+    codec.decode_times(codec.encode_times(times))
+
+
+if __name__ == "__main__":
+    warm()
