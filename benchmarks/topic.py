@@ -1,5 +1,6 @@
 """A pass over a topic against a bare consumer, and whole runs with one and two workers."""
 
+import gc
 import uuid
 from collections.abc import Iterator
 from contextlib import closing
@@ -30,14 +31,16 @@ TUNINGS = (
 
 
 def bare(topic: Topic, records: int, tuning: dict[str, int]) -> None:
-    """Count messages, and nothing else."""
+    """Count messages and do nothing else, not even garbage collection."""
     config = {"bootstrap.servers": topic.servers, "group.id": "bare", "enable.auto.commit": False}
     consumer = Consumer(
         config | {"enable.auto.offset.store": False, "fetch.wait.max.ms": 20} | tuning
     )
     consumer.assign([TopicPartition(topic.name, p, 0) for p in range(PARTITIONS)])
+    gc.disable()
     while records > 0:
         records -= len(consumer.consume(10_000, 0.02))
+    gc.enable()
     consumer.close()
 
 

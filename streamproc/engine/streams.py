@@ -38,8 +38,8 @@ def open_stream(edges: Any, options: Options, *, once: bool = False) -> Stream:
         once = once and not (window and window.end is None)
         return Stream(FileSource(names, options.reading(times=bool(window)), once=once), window)
     if window:
-        now = round(1000 * time.time())
-        window = Window(length, end or now, open_ended=end is None, last_record_wins=True)
+        until = round(1000 * time.time()) if end is None else end
+        window = Window(length, until, open_ended=end is None, last_record_wins=True)
     source = TopicSource(
         options.topic(names[0]),
         bipartite=options.bipartite,

@@ -30,7 +30,7 @@ def encode_times(times: Ints) -> list[bytes]:
 
 def decode_keys(keys: Sequence[bytes]) -> tuple[Labels, Labels, Flags]:
     """The two labels of each key, and which keys are well formed."""
-    joined = Labels.from_bytes(keys)
+    joined = _column(keys)
     data = joined.data.copy()
     bars, ends, valid = _split(data, joined.starts, joined.ends)
     return Labels(data, joined.starts, bars), Labels(data, bars + 1, ends), valid
@@ -38,8 +38,17 @@ def decode_keys(keys: Sequence[bytes]) -> tuple[Labels, Labels, Flags]:
 
 def decode_times(values: Sequence[bytes]) -> Ints:
     """Each value as a time, or NO_TIME where it is not a decimal number."""
-    joined = Labels.from_bytes(values)
+    joined = _column(values)
     return _parse_decimals(joined.data, joined.starts, joined.ends)
+
+
+def _column(items: Sequence[bytes]) -> Labels:
+    """Finding separators is quicker than asking each item its length, if none has its own."""
+    data = np.frombuffer(b"\n".join(items), np.uint8)
+    breaks = np.flatnonzero(data == ord("\n"))
+    if len(breaks) != len(items) - 1:
+        return Labels.from_bytes(items)
+    return Labels(data, np.append(0, breaks + 1), np.append(breaks, len(data)))
 
 
 def _to_list(data: Bytes, starts: Ints, ends: Ints) -> list[bytes]:

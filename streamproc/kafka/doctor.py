@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import chain
 from typing import NamedTuple
 
 from confluent_kafka import consistent, murmur2
@@ -11,7 +12,7 @@ from streamproc.errors import quoted
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin, TopicState, edge_topic_config
 from streamproc.kafka.codec import decode_keys, encode_keys
-from streamproc.kafka.replay import Replay
+from streamproc.kafka.replay import Records, Replay
 
 _SAMPLED_OFFSETS = 200_000
 _REWRITE = "and write the edges to a new topic"
@@ -76,12 +77,18 @@ def _sample(topic: Topic, state: TopicState) -> Iterator[_Sampled]:
     tails = {p: (max(heads[p][1], end - reach), end) for p, (_, end) in bounds}
     with closing(Replay(topic)) as replay:
         for ranges in (heads, tails):
-            for records in replay.read(dict(ranges)):
-                first, second, valid = decode_keys(records.keys)
-                canonical = iter(encode_keys(first.take(valid), second.take(valid)))
-                for row, key in enumerate(records.keys):
-                    proper = next(canonical) if valid[row] else None
-                    yield _Sampled(key, proper, int(records.partitions[row]), records.place(row))
+            yield from chain.from_iterable(replay.read(dict(ranges), _digest))
+
+
+def _digest(records: Records) -> list[_Sampled]:
+    first, second, valid = decode_keys(records.keys)
+    canonical = iter(encode_keys(first.take(valid), second.take(valid)))
+    return [
+        _Sampled(key, next(canonical) if valid[row] else None, partition, records.place(row))
+        for row, (key, partition) in enumerate(
+            zip(records.keys, records.partitions.tolist(), strict=True)
+        )
+    ]
 
 
 def _some(culprits: list[_Sampled], sample: list[_Sampled], fault: str) -> str:

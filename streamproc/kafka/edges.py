@@ -1,8 +1,6 @@
 """Turns an edge topic's records into edge batches."""
 
 import logging
-from itertools import repeat
-from operator import is_not
 
 import numpy as np
 
@@ -28,11 +26,8 @@ class EdgeDecoder:
 
     def decode(self, records: Records) -> EdgeBatch:
         first, second, valid = decode_keys(records.keys)
-        values = records.values()
-        present = None
-        if not all(values):
-            present = np.fromiter(map(is_not, values, repeat(None)), np.bool_, len(values))
-        time = _last_seen(records, values) if self._times else None
+        present = records.present()
+        time = _last_seen(records) if self._times else None
         rows = slice(None) if valid.all() else valid
         malformed = len(valid) - int(np.count_nonzero(valid))
         if malformed and not self._warned:
@@ -66,8 +61,8 @@ class EdgeDecoder:
         return f"{quoted(records.keys[row])} at {records.place(row)} of {self._topic}"
 
 
-def _last_seen(records: Records, values: list[bytes | None]) -> Ints:
-    times = decode_times([value or b"" for value in values])
+def _last_seen(records: Records) -> Ints:
+    times = decode_times([message.value() or b"" for message in records.messages])
     untimed = np.flatnonzero(times == NO_TIME)
     times[untimed] = records.timestamps(untimed)
     return times

@@ -6,7 +6,7 @@ from typing import cast
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from streamproc.kafka.address import Topic
-from streamproc.kafka.client import Link
+from streamproc.kafka.client import Link, gc_paused
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class GroupReader:
 
     def next_values(self) -> list[bytes | None]:
         """The values of the next batch, which may be empty."""
-        with self._link.trying_to("read"):
+        with self._link.trying_to("read"), gc_paused():
             self.messages = self._consumer.consume(_BATCH, _POLL_SECONDS)
         self._link.check_access()
         for error in filter(None, map(Message.error, self.messages)):

@@ -1,6 +1,7 @@
 """Publishes results in transactions, each with a receipt that outlives the process."""
 
 from contextlib import closing
+from itertools import chain
 
 import msgspec
 from confluent_kafka import KafkaError, Message, TopicPartition
@@ -8,7 +9,7 @@ from confluent_kafka import KafkaError, Message, TopicPartition
 from streamproc.errors import InputError, quoted
 from streamproc.kafka.client import Link
 from streamproc.kafka.election import Election
-from streamproc.kafka.replay import OffsetsGoneError, Replay
+from streamproc.kafka.replay import OffsetsGoneError, Records, Replay
 
 
 class Receipt(msgspec.Struct, frozen=True):
@@ -62,8 +63,8 @@ class Publisher:
             return None
         try:
             with closing(Replay(self._topic)) as replay:
-                batches = replay.read({partition: (offset, offset + 1)})
-                return next((value for records in batches for value in records.values()), None)
+                batches = replay.read({partition: (offset, offset + 1)}, Records.values)
+                return next(chain.from_iterable(batches), None)
         except OffsetsGoneError:
             return None
 

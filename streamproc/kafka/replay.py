@@ -1,16 +1,20 @@
 """Reads offset ranges of a topic, and knows when each is really finished."""
 
 import time
-from collections.abc import Generator, Mapping
-from typing import NamedTuple, cast
+from collections.abc import Callable, Generator, Mapping
+from itertools import repeat
+from operator import is_not
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 from confluent_kafka import KafkaError, Message, TopicPartition
 
 from streamproc.errors import SourceChangedError
-from streamproc.graph.arrays import Array, Ints
+from streamproc.graph.arrays import Array, Flags, Ints
 from streamproc.kafka.address import Topic
-from streamproc.kafka.client import Link
+from streamproc.kafka.client import Link, gc_paused
+
+T = TypeVar("T")
 
 _BATCH = 10_000
 _POLL_SECONDS = 0.02
@@ -40,6 +44,12 @@ class Records(NamedTuple):
     def values(self) -> list[bytes | None]:
         return list(map(Message.value, self.messages))
 
+    def present(self) -> Flags | None:
+        """False for each tombstone, which is a null value and not an empty one. None if none is."""
+        if all(self.messages):  # a message is true when its value has some bytes
+            return None
+        return np.fromiter(map(is_not, self.values(), repeat(None)), np.bool_, len(self.keys))
+
     def timestamps(self, rows: Ints) -> list[int]:
         return [self.messages[row].timestamp()[1] for row in rows.tolist()]
 
@@ -62,10 +72,11 @@ class Replay:
             }
         )
 
-    def read(self, ranges: Ranges) -> Generator[Records, None, None]:
-        """Yield the committed records, advancing `ranges`; a finished one has start == end.
+    def read(self, ranges: Ranges, digest: Callable[[Records], T]) -> Generator[T, None, None]:
+        """Yield the digest of each batch of committed records, advancing `ranges` past it.
 
-        While the broker is silent the batches are empty, so the caller stays in control.
+        A finished range has start == end. While the broker is silent the batches are empty, so
+        the caller stays in control.
         """
         topic = self._link.topic
         with self._link.trying_to("read"):
@@ -75,7 +86,8 @@ class Replay:
             while unread:
                 before = dict(ranges)
                 began = time.monotonic()
-                records = self._take(self._consumer.consume(_BATCH, _POLL_SECONDS), ranges)
+                with gc_paused():  # until `digest` has let the messages go
+                    batch = digest(self._take(ranges))
                 # A poll counts for a second at most, so that a suspended process is not timed out.
                 silence = silence + min(time.monotonic() - began, 1) if ranges == before else 0
                 if silence > topic.timeout:
@@ -85,13 +97,14 @@ class Replay:
                     self._consumer.incremental_unassign(
                         [TopicPartition(topic.name, p) for p in done]
                     )
-                yield records
+                yield batch
 
     def close(self) -> None:
         self._consumer.close()
 
-    def _take(self, messages: list[Message], ranges: Ranges) -> Records:
-        """Keep the records inside their ranges, and move the ranges past them."""
+    def _take(self, ranges: Ranges) -> Records:
+        """The next records that are inside their ranges. The ranges move past them."""
+        messages = self._consumer.consume(_BATCH, _POLL_SECONDS)
         self._link.check_access()
         keys = list(map(Message.key, messages))
         live_ends: dict[int, int] = {}

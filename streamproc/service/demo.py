@@ -16,7 +16,7 @@ from streamproc.errors import BrokerError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.broker import any_broker
-from streamproc.kafka.replay import Replay
+from streamproc.kafka.replay import Records, Replay
 from streamproc.kafka.writer import Writer
 from streamproc.service.ingest import ingest_files
 from streamproc.service.lifecycle import Pulse
@@ -110,7 +110,7 @@ def _serve_until_result(settings: Settings, output: Topic, number: int) -> Resul
             while time.monotonic() < deadline:
                 if service.done():
                     service.result()
-                values = [v for records in replay.read({0: (0, None)}) for v in records.values()]
+                values = [v for batch in replay.read({0: (0, None)}, Records.values) for v in batch]
                 if value := next(iter(values[number:]), None):
                     return Result.from_json(value)
                 time.sleep(0.2)

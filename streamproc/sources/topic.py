@@ -154,15 +154,15 @@ class TopicSource(Source):
         spans = [
             _span(p, *bounds) for p, bounds in enumerate(zip(plan.ends, state.ends, strict=True))
         ]
-        plan.ends, plan.frozen_at = list(state.ends), frozen_at
+        plan.ends, plan.frozen_at, plan.held_back = list(state.ends), frozen_at, []
         return spans
 
     def read(self, spans: Sequence[Span]) -> Generator[Chunk, None, None]:
         ranges: Ranges = {span.part: (span.start, span.end) for span in spans}
         while True:
             try:
-                for records in self._replay.read(ranges):
-                    yield Chunk(self._decoder.decode(records), self._rest(ranges))
+                for batch in self._replay.read(ranges, self._decoder.decode):
+                    yield Chunk(batch, self._rest(ranges))
             except OffsetsGoneError as gone:
                 self._skip_expired(ranges, gone)
                 yield Chunk(EdgeBatch.empty(), self._rest(ranges))

@@ -1,5 +1,6 @@
 """Replay on a real broker."""
 
+import threading
 import time
 
 import numpy as np
@@ -96,6 +97,26 @@ def test_a_compacted_topic_gives_the_estimate_that_it_gave_before(lab):
     before = streamproc.count(url, **SAMPLED)
     lab.compact(url, fewer_than=len(LARGE) + 500)
     assert answer_of(streamproc.count(url, **SAMPLED)) == answer_of(before)
+
+
+@pytest.mark.parametrize("config", [GUARDED, EAGER_CLEANER])
+@pytest.mark.parametrize("workers", [1, 2])
+def test_producers_that_write_throughout_do_not_keep_a_run_from_ending(lab, config, workers):
+    url, finished = lab.filled(LARGE, config), threading.Event()
+
+    def resend():
+        rng, producer = np.random.default_rng(0), lab.producer()
+        while not finished.is_set():
+            lab.insert(url, rng.choice(LARGE, 100), producer=producer)
+
+    writer = threading.Thread(target=resend)
+    writer.start()
+    try:
+        result = streamproc.count(url, workers=workers)
+    finally:
+        finished.set()
+        writer.join()
+    assert (result.estimate, result.snapshot) == (brute_force(LARGE), config is GUARDED)
 
 
 def test_a_guard_that_runs_out_turns_the_run_to_catching_up(lab):
