@@ -36,6 +36,8 @@ class Kind(Enum):
 
 
 IDENTIFIERS = (Kind.EPOCH, Kind.INTEGER, Kind.ADDRESS)
+_NUMERIC_DATE = re.compile(r"[34]\d{4}([.,]\d+)?|20\d\d[01]\d[0-3]\d(\d{4}|\d{6})?")
+_MEASURES = {"weight", "count", "bytes", "packets", *COMMON_TIMES}
 _KINDS = re.compile("|".join(f"(?P<{kind.name}>{kind.value})" for kind in Kind))
 
 
@@ -134,7 +136,10 @@ def choose(names: Row, rows: Sequence[Row], options: ReadOptions, family: Family
         known = Columns(0, 1, _sole_time(rows, width))
     if known.source == known.destination:
         raise InputError("--columns names the same column twice")
-    return known._replace(times=tuple(i for i in known.times if i not in known[:2]))
+    times = tuple(i for i in known.times if i not in known[:2])
+    if options.times and times:
+        _check_times([row[times[0]] for row in rows if times[0] < len(row)])
+    return known._replace(times=times)
 
 
 def listed(names: Row) -> str:
@@ -146,12 +151,23 @@ def _sole_time(rows: Sequence[Row], width: int) -> tuple[int, ...]:
     return tuple(times) if len(times) == 1 else ()
 
 
+def _check_times(cells: Sequence[str]) -> None:
+    """Refuse dates that would pass for epoch numbers."""
+    if cells and all(map(_NUMERIC_DATE.fullmatch, cells)):
+        raise InputError(
+            f"the time {quoted(cells[0])} looks like a spreadsheet's day number or a date without"
+            " hyphens: write times as year-month-day hour:minute:second, or as epoch numbers"
+        )
+
+
 def _check_first_two(names: Row, rows: Sequence[Row], width: int) -> None:
     """Refuse unless the first two columns are the only likely endpoints."""
-    if width <= 2:
-        return
-    first, second, *others = kinds = [column_kind(rows, i) for i in range(min(width, 50))]
-    if first is Kind.ADDRESS:
+    first, second, *others = kinds = [column_kind(rows, i) for i in range(min(max(width, 2), 50))]
+    alike = first is second
+    if width <= 2:  # names and numbers may well be the two sides of a bipartite graph
+        alike = alike or not {first, second} & {Kind.DECIMAL, Kind.DATE}
+        likely = True
+    elif first is Kind.ADDRESS:
         likely = Kind.ADDRESS not in others
     elif first is Kind.NAME:
         rare = 2 * sum(len(row) > 2 for row in rows) < len(rows)
@@ -159,10 +175,11 @@ def _check_first_two(names: Row, rows: Sequence[Row], width: int) -> None:
     else:
         likely = width <= 4 and first is not Kind.DATE and Kind.ADDRESS not in others
         likely &= not _is_row_number(names, rows)
-    if rows and not (likely and first is second):
+    measured = any(fold(name) in _MEASURES for name in names[:2])
+    if rows and (measured or not (likely and alike)):
         addresses = [str(i + 1) for i, kind in enumerate(kinds) if kind is Kind.ADDRESS]
-        alike = [f"{i + 1},{i + 2}" for i, (a, b) in enumerate(pairwise(kinds)) if a is b]
-        example = ",".join(addresses[:2]) if len(addresses) > 1 else [*alike, "1,2"][0]
+        twins = [f"{i + 1},{i + 2}" for i, (a, b) in enumerate(pairwise(kinds)) if a is b]
+        example = ",".join(addresses[:2]) if len(addresses) > 1 else [*twins, "1,2"][0]
         raise InputError(
             f"cannot tell which of the columns {listed(names or rows[0])} are the endpoints:"
             f" name them, as in --columns {example}"

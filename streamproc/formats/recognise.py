@@ -50,9 +50,9 @@ def recognise(content: Content, options: ReadOptions) -> Layout | None:
     for pattern, what in _FOREIGN.items():
         if re.match(pattern, head):
             raise InputError(f"this is {what}")
-    if _BINARY.search(head, 0, 200):
+    if len(_BINARY.findall(head, 0, 200)) > 2:
         raise InputError("this is binary data in no format that is read")
-    if families == (Family.JSON,) or _JSON.match(head):
+    if families == (Family.JSON,) or _JSON.match(head) or _mostly_objects(head):
         if Family.JSON not in families:
             raise InputError(f"this is JSON, not {options.format}")
         return json_layout(head, options)
@@ -64,6 +64,12 @@ def recognise(content: Content, options: ReadOptions) -> Layout | None:
                 f" (the limit on a line is {MAX_RECORD_BYTES:,} bytes)"
             )
     return table_layout(head, options)
+
+
+def _mostly_objects(head: bytes) -> bool:
+    """JSON lines below a stray one must not pass for a table."""
+    lines = [line.lstrip() for line in head.split(b"\n", 30)[:30] if line.strip()]
+    return 2 * sum(line.startswith(b'{"') for line in lines) >= len(lines) > 0
 
 
 def _read_head(content: Content) -> tuple[bytes, bool]:

@@ -94,6 +94,7 @@ def test_nesting_up_to_the_limit_is_read(load):
     [
         (GOOD * 9 + '{"src": "a" "dst": "b"}\n' + GOOD, "line 10: the record is not valid JSON"),
         (GOOD + GOOD[:15], "line 2: the record is not a whole JSON object"),
+        ("# exported\n" + GOOD, "line 1: the record is not a whole JSON object"),
         (GOOD + "[1, 2]\n", "line 2"),
         (GOOD + '{"src": true, "dst": "b"}\n', "line 2: a field has the wrong type.*src"),
         (GOOD + '{"src": "a\\u0000", "dst": "b"}\n', "line 2: .*NUL"),

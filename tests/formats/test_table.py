@@ -100,6 +100,8 @@ def test_labels_survive(load, text, edges):
         ("e1\t1\t2\t1p6\ne1\t3\t4\t1p6\n", "--columns 2,3", {"columns": ("2", "3")}, ("1", "2")),
         ("1700000000 1 2\n1700000001 3 4\n", "--columns 2,3", {"columns": ("2", "3")}, ("1", "2")),
         ("6 80 ::1 ::2\n6 22 ::1 ::3\n", "--columns 3,4", {"columns": ("3", "4")}, ("::1", "::2")),
+        ("target,weight\n1,2\n", "--columns", {"columns": ("1", "2")}, ("1", "2")),
+        ("ann 0.5\nbob 1.5\n", "--columns", {"columns": ("1", "2")}, ("ann", "0.5")),
         ("id,x,y\n7,1,2\n", "--columns", {"columns": ("X", "y")}, ("1", "2")),
         ("1 2 3 4 5\n2 3\n", "--columns", {"format": "snap"}, ("1", "2")),
         ("person,friend\nann,bob\n", "--header", {"header": True}, ("ann", "bob")),
@@ -177,6 +179,12 @@ def test_missing_values_are_skipped_and_make_no_hub(load):
 )
 def test_a_file_can_say_that_it_is_bipartite(load, text, separate):
     assert pairs_of(*load(text)) == [("src:1", "dst:2") if separate else ("1", "2")]
+
+
+@pytest.mark.parametrize("time", ["45244.92", "20231114", "20231114221320"])
+def test_a_date_is_not_taken_for_an_epoch_number(load, time):
+    with pytest.raises(InputError, match="year-month-day"):
+        load(f"src,dst,time\n1,2,{time}\n", times=True)
 
 
 def test_a_third_column_names_the_time(load):
