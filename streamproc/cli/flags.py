@@ -17,7 +17,7 @@ def _flag(panel: str, text: str, metavar: str | None = None, *names: str) -> Any
 Sources = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="SOURCE...",
+        metavar="SOURCE",
         help="Files, a folder, - for standard input, or kafka://host:port/topic.",
         show_default=False,
     ),

@@ -64,7 +64,7 @@ def _root(
 @app.command(
     epilog=_examples(
         "count edges.txt.gz --budget 20000",
-        "count /var/log/zeek/conn.log --window 1h --top 10",
+        "count conn.*.log.gz --window 1h --top 10",
         "count flows/ --window 1h --every 5m --plot cycles.png",
         "count kafka://localhost:9092/edges --json",
     )

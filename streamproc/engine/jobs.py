@@ -87,7 +87,8 @@ def open_harness(options: Options, observer: Observer | None, group: str = "") -
         checkpoints = None
         if options.checkpoint_dir:
             checkpoints = stack.enter_context(closing(Checkpoints(options.checkpoint_dir, group)))
-        workers = stack.enter_context(open_workers(options.workers, options.scheduler))
+        pool = open_workers(options.workers, options.scheduler, options.broker_timeout)
+        workers = stack.enter_context(pool)
         yield Harness(workers, checkpoints, options.checkpoint_interval, observer)
         if checkpoints:
             checkpoints.clear()

@@ -135,6 +135,7 @@ class Run(Generic[Answer]):
             ]
             while wait(tasks, 0.2).not_done:
                 self._observe()
+                workers.check()
                 for failed in (task for task in tasks if task.done() and task.exception()):
                     failed.result()
             for number, task in zip(busy, tasks, strict=True):

@@ -5,8 +5,9 @@ import pickle
 import signal
 import threading
 import time
-from collections.abc import Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -22,6 +23,8 @@ _CONNECT_SECONDS = 10
 class Workers(NamedTuple):
     executor: Executor
     lanes: int
+    check: Callable[[], None] = lambda: None
+    """Raises if tasks can no longer be expected to finish."""
 
     def submit(
         self,
@@ -39,10 +42,10 @@ class Workers(NamedTuple):
 
 
 @contextmanager
-def open_workers(count: int, scheduler: str | None) -> Iterator[Workers | None]:
-    """None stands for reading in this process."""
+def open_workers(count: int, scheduler: str | None, patience: float) -> Iterator[Workers | None]:
+    """None stands for reading in this process. `patience` is for a cluster with no workers."""
     if scheduler:
-        with _dask(scheduler, count) as workers:
+        with _dask(scheduler, count, patience) as workers:
             yield workers
     elif count > 1:
         with _processes(count) as workers:
@@ -87,22 +90,32 @@ def _follow_parent(parent: int) -> None:
 
 
 @contextmanager
-def _dask(scheduler: str, count: int) -> Iterator[Workers]:
+def _dask(scheduler: str, count: int, patience: float) -> Iterator[Workers]:
     try:
         from distributed import Client, KilledWorker
+        from distributed.comm import CommClosedError
     except ImportError:
         raise UsageError("--scheduler needs Dask: install streamproc's `dask` extra") from None
+    name = f"the scheduler {quoted(scheduler)}"
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise StreamprocError(f"cannot reach the scheduler {quoted(scheduler)}: {error}") from None
-    with client:
+        raise StreamprocError(f"cannot reach {name}: {error}") from None
+
+    def check() -> None:
+        """Dask holds a task for ever while it has no worker to give it to."""
         try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+            client.wait_for_workers(1, timeout=patience)
         except TimeoutError:
-            raise StreamprocError(f"the scheduler {quoted(scheduler)} has no workers") from None
-        try:
+            raise StreamprocError(f"{name} has had no workers for {patience:g} s") from None
+
+    try:
+        with client, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")  # a task carries its sample
+            check()
             lanes = count if count > 1 else len(client.nthreads())
-            yield Workers(client.get_executor(pure=False), lanes)
-        except KilledWorker:
-            raise StreamprocError("one scan task killed several Dask workers in turn") from None
+            yield Workers(client.get_executor(pure=False), lanes, check)
+    except KilledWorker:
+        raise StreamprocError("one scan task killed several Dask workers in turn") from None
+    except (CancelledError, CommClosedError):
+        raise StreamprocError(f"lost {name}") from None

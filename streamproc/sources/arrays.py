@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Generator, Iterable, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -35,10 +36,14 @@ class ArraySource(Source):
         self._table = table
 
     def plan(self) -> Plan:
+        return {"rows": len(self._table), "sha256": self._digest}
+
+    @cached_property
+    def _digest(self) -> str:
         digest = hashlib.sha256()
         for batch, _ in self.read(self.begin_pass(1)):
             digest.update(np.column_stack((batch.u, batch.v)).tobytes())
-        return {"rows": len(self._table), "sha256": digest.hexdigest()}
+        return digest.hexdigest()
 
     def begin_pass(self, workers: int) -> list[Span]:
         cuts = [len(self._table) * i // workers for i in range(workers + 1)]

@@ -41,22 +41,33 @@ def test_an_error_in_a_worker_reaches_the_user_with_its_line(tmp_path):
         streamproc.count(file, workers=2)
 
 
-def test_a_dask_cluster_that_loses_a_worker_gives_the_same_estimate(lab):
-    url = lab.filled(np.tile(GRAPH, (3, 1)), partitions=4)
+@pytest.fixture
+def cluster():
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": free_port()}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
-        Client(cluster) as client,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
+        yield cluster
+
+
+def test_a_dask_cluster_that_loses_a_worker_gives_the_same_estimate(lab, cluster):
+    url = lab.filled(np.tile(GRAPH, (3, 1)), partitions=4)
+    with Client(cluster) as client:
         victim = min(client.run(os.getpid).values())
-        result = count_with(
-            lambda: os.kill(victim, signal.SIGKILL),
-            url,
-            scheduler=cluster.scheduler_address,
-            **SAMPLED,
-            **SHORT_TASKS,
-        )
+    result = count_with(
+        lambda: os.kill(victim, signal.SIGKILL),
+        url,
+        scheduler=cluster.scheduler_address,
+        **SAMPLED,
+        **SHORT_TASKS,
+    )
     assert answer_of(result) == answer_of(streamproc.count(GRAPH, **SAMPLED))
+
+
+def test_losing_every_worker_is_an_error_and_not_a_wait(cluster):
+    on_dask = {"scheduler": cluster.scheduler_address, "broker_timeout": 1, **SHORT_TASKS}
+    with pytest.raises(StreamprocError, match="no workers"):
+        count_with(
+            lambda: cluster.scale(0), np.tile(GRAPH, (50, 1)), at_pass=1, **on_dask, **SAMPLED
+        )
 
 
 def test_a_scheduler_that_is_not_there_is_named():
