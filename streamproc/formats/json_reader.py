@@ -1,7 +1,7 @@
 """The reader of JSON: one object a line, pretty-printed objects, or an array of objects."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import msgspec
@@ -23,6 +23,7 @@ class JsonReader:
     choices: tuple[Fields, ...]
     """A record with no endpoints under the first of these is tried under the others."""
     timezone: str
+    rules: Rules = field(default_factory=Rules)
     lines: bool = True
     array: bool = False
     textual = True
@@ -30,7 +31,8 @@ class JsonReader:
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         text, frames, used = frame(data, final, self.lines)
         spans, bad = frames[:, :2], frames[:, 2] > 0
-        faults = [Fault(start, PROBLEMS[problem]) for start, _, problem in frames[bad].tolist()]
+        problems = frames[bad][: None if self.rules.thorough else 1].tolist()
+        faults = [Fault(start, PROBLEMS[problem]) for start, _, problem in problems]
         if self.array and final and not data.rstrip().endswith(b"]"):
             faults.append(Fault(len(data), "the JSON array is not closed"))
         if faults and not self.lines:
@@ -49,7 +51,7 @@ class JsonReader:
     ) -> Records:
         """Read records that have only white space between them. Faults are put at `offsets`."""
         decoder = decoder_for(choices[0])
-        objects, rows, faults = _decode(decoder, text, spans, 0, len(spans))
+        objects, rows, faults = _decode(decoder, text, spans, self.rules.thorough)
         sources, destinations, plain = decoder.endpoints(objects)
         lacking = rows[
             (sources.starts == sources.ends) & (destinations.starts == destinations.ends)
@@ -60,7 +62,7 @@ class JsonReader:
             decoder.times(objects, self.timezone),
             faults=[Fault(int(offsets[row]), reason) for row, reason in faults],
         )
-        records = vet(raw, offsets[rows], Rules(), plain=plain)
+        records = vet(raw, offsets[rows], self.rules, plain=plain)
         if not len(lacking) or len(choices) == 1:
             return records
         rest, rest_spans = _gather(text, spans[lacking])
@@ -79,27 +81,36 @@ def _gather(text: Bytes, spans: Ints) -> tuple[Bytes, Ints]:
 
 
 def _decode(
-    decoder: FieldDecoder, text: Bytes, spans: Ints, low: int, high: int
+    decoder: FieldDecoder, text: Bytes, spans: Ints, thorough: bool
 ) -> tuple[list[Any], Ints, list[tuple[int, str]]]:
-    """The good records in `spans[low:high]`, their rows, and the rows and faults of the others.
+    """The good records, their rows, and the rows and faults of the others.
 
     All are decoded in one call, and a bad one is found by halving.
     """
-    if low == high:
-        return [], np.arange(0), []
-    try:
-        decoded = decoder.decode(text[spans[low, 0] : spans[high - 1, 1]].data)
-        if len(decoded) == high - low:
-            return decoded, np.arange(low, high), []
-        reason = "the line holds more than one JSON object"
-    except msgspec.ValidationError as error:
-        reason = f"a field has the wrong type ({printable(str(error))[:200]})"
-    except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
-        detail = re.sub(r"JSON is malformed: | \(byte \d+\)", "", str(error))
-        reason = f"the record is not valid JSON ({detail})"
-        reason = NOT_UTF8 if "utf-8" in detail.lower() else reason
-    if high - low == 1:
-        return [], np.arange(0), [(low, reason)]
-    middle = (low + high) // 2
-    a, b = _decode(decoder, text, spans, low, middle), _decode(decoder, text, spans, middle, high)
-    return a[0] + b[0], np.concatenate([a[1], b[1]]), a[2] + b[2]
+    objects: list[Any] = []
+    good, faults = np.zeros(len(spans), np.bool_), list[tuple[int, str]]()
+    ranges = [(0, len(spans))] if len(spans) else []
+    while ranges and (thorough or not faults):
+        low, high = ranges.pop()
+        try:
+            decoded = decoder.decode(text[spans[low, 0] : spans[high - 1, 1]].data)
+            reason = "" if len(decoded) == high - low else "the line holds several JSON objects"
+        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
+            reason = _explain(error)
+        if not reason and high - low == len(spans):
+            return decoded, np.arange(high), faults
+        if not reason:
+            objects += decoded
+            good[low:high] = True
+        elif high - low == 1:
+            faults.append((low, reason))
+        else:
+            ranges += ((low + high) // 2, high), (low, (low + high) // 2)
+    return objects, np.flatnonzero(good), faults
+
+
+def _explain(error: Exception) -> str:
+    detail = re.sub(r"JSON is malformed: | \(byte \d+\)", "", printable(str(error)[:200]))
+    if isinstance(error, msgspec.ValidationError):
+        return f"a field has the wrong type ({detail})"
+    return NOT_UTF8 if "utf-8" in detail.lower() else f"the record is not valid JSON ({detail})"

@@ -19,6 +19,7 @@ from streamproc.formats.protobuf import ProtobufReader
 from streamproc.formats.records import Fault, Reader, Records
 from streamproc.formats.table import TableReader
 from streamproc.formats.table_layout import table_layout
+from streamproc.formats.vetting import Rules
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.labels import Labels
 
@@ -101,7 +102,7 @@ class MessageDecoder:
             sample = [each for m in objects[:100] for each in objects_in(m, lines=False)]
             for records in (sample, []):  # with no sample, it still knows every producer
                 with suppress(InputError):
-                    yield json_reader(records, options)
+                    yield replace(json_reader(records, options), rules=Rules(thorough=True))
         if Family.TABLE in options.families:
             texts = [m for m in filled if m.lstrip()[:1] not in b"{[" and not m.count(b'"') % 2]
             for header in dict.fromkeys((options.header, False)):
@@ -115,7 +116,11 @@ class MessageDecoder:
         assert isinstance(reader, TableReader)
         if not (head and (options.format or numbered(options) or reader.header)):
             raise InputError(_UNKNOWN)
-        return replace(reader, grammar=reader.grammar._replace(multiline=False), options=options)
+        grammar, rules = (
+            reader.grammar._replace(multiline=False),
+            replace(reader.rules, thorough=True),
+        )
+        return replace(reader, grammar=grammar, rules=rules, options=options)
 
 
 def _parse(reader: Reader, messages: list[bytes]) -> Records:

@@ -49,7 +49,7 @@ class TableReader:
             Counter(),
             self._check_directives(data, used),
         )
-        for offset, problem in problems.tolist():
+        for offset, problem in (row.tolist() for row in problems):
             verdict = None if problem == cells.LONG else self._excuse(data, offset)
             if problem == cells.TAGGED and (verdict or not self._could_be_record(data, offset)):
                 continue
@@ -57,6 +57,8 @@ class TableReader:
                 raw.skipped[verdict] += 1
             else:
                 raw.faults.append(verdict or Fault(offset, self._explain(problem)))
+                if not self.rules.thorough:
+                    break
         plain = data.isascii() and 0 not in data and QUOTE not in data
         return vet(raw, offsets, self.rules, plain=plain, excuse=partial(self._excuse, data)), used
 
@@ -97,7 +99,7 @@ class TableReader:
     def _as_header(self, names: list[str], offset: int) -> str | Fault | None:
         if self.header and list(map(fold, names)) == list(map(fold, self.header)):
             return HEADER
-        found = by_name(names, self.options, Family.TABLE)
+        found = by_name(names, self.options, Family.TABLE) if len(names) > 1 else None
         if found is None:
             return None
         if not self.header and not self.rules.identifiers:

@@ -54,6 +54,8 @@ class Rules:
     """Whether every label must look like an address."""
     words: frozenset[str] = frozenset()
     """Lower-case labels that may mean that a row is no record."""
+    thorough: bool = False
+    """Whether to go on after a fault. A file is refused at its first, and that must be quick."""
 
 
 def vet(
@@ -80,7 +82,7 @@ def vet(
         doubtful |= raw.time == BAD_TIME
     keep = ~unset
     skipped, faults = raw.skipped + Counter({NO_ADDRESS: int(unset.sum())}), list(raw.faults)
-    for row in np.flatnonzero(doubtful & keep).tolist():
+    for row in np.flatnonzero(doubtful & keep):
         offset = int(offsets[row])
         verdict = excuse(offset)
         if verdict is None and worst[row] > _Label.WORD:
@@ -89,6 +91,8 @@ def vet(
             verdict = Fault(offset, _BAD_TIME)
         if isinstance(verdict, Fault):
             faults.append(verdict)
+            if not rules.thorough:
+                break
         elif verdict is not None:
             skipped[verdict] += 1
         keep[row] = verdict is None

@@ -64,6 +64,13 @@ def test_pretty_printed_objects_and_arrays(name):
         assert (pairs_of(batch), malformed) == (pairs, [])
 
 
+@pytest.mark.parametrize("name", ["suricata", "aws-vpc"])
+def test_every_message_with_a_bad_label_is_reported(name):
+    flows = [("a" * 5000, "::1", 10**12), *FLOWS, ("::1", "b" * 5000, 10**12)]
+    batch, malformed = decoder().decode(writers.MESSAGES[name](flows))
+    assert (pairs_of(batch), [index for index, _ in malformed]) == (PAIRS, [0, 41])
+
+
 def test_an_oversized_message_is_malformed():
     good = writers.MESSAGES["zeek/json"](FLOWS)
     batch, malformed = decoder().decode([good[0] + b" " * MAX_MESSAGE_BYTES, *good])
