@@ -53,13 +53,13 @@ _THIRD_PASS_PATTERNS = PATTERNS[-2:]
 
 
 class LaterPass:
-    """Says which edges the copies of the counting algorithm want in the second or third pass."""
+    """Says which edges the copies of the counting algorithm want in pass 2, pass 3 or either."""
 
     def __init__(
-        self, stored: Stored, copies: list[NodeSets], amplification: float, third: bool
+        self, stored: Stored, copies: list[NodeSets], amplification: float, passes: set[int]
     ) -> None:
         self.stored = stored
-        self._copies, self._amplification, self._third = copies, amplification, third
+        self._copies, self._amplification, self._passes = copies, amplification, passes
 
     def wanted(self, u: Ids, v: Ids) -> Array:
         """Shape (copies, edges): a bit for each sample that wants the edge and lacks it."""
@@ -67,10 +67,10 @@ class LaterPass:
         if not self.wants_edges or not len(u):
             return wanted
         rows, a, b = self.stored.new_edges(u, v)
-        patterns = _THIRD_PASS_PATTERNS if self._third else PATTERNS
+        patterns = PATTERNS if 2 in self._passes else _THIRD_PASS_PATTERNS
         for copy, g in self._graphs.items():
             bits = closes(g, a, b, patterns, 1, self._copies[copy].levels.top)
-            if self._third:
+            if 3 in self._passes:
                 in_q, in_z = g.depths[:, Q_EDGE], self._on_cycle
                 joins = (in_q[a] <= 0) & in_z[b] | (in_q[b] <= 0) & in_z[a]
                 bits |= joins.astype(np.uint8) << EDGE_ORACLE

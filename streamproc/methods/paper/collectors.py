@@ -44,7 +44,7 @@ class SharedCollector(Collector):
 
 
 class FirstCollector(SharedCollector):
-    """The first pass. When the store is full, its falling threshold lowers the amplification."""
+    """The first pass. When the store is full, its threshold falls through the plan's bands."""
 
     def __init__(self, plan: Plan, budget: int) -> None:
         super().__init__(budget)
@@ -72,8 +72,8 @@ class FirstCollector(SharedCollector):
         return Space(self.sample.peak, self.sample.nbytes, self.sizes())
 
     def _holders(self, u: Ids, v: Ids) -> Flags:
-        amplification = self._plan.amplification(self.sample.threshold)
-        return self._plan.holders(self._plan.copies, amplification, u, v)
+        amplification, copies = self._plan.within(self.sample.threshold)
+        return self._plan.holders(self._plan.copies[:copies], amplification, u, v)
 
 
 class LaterCollector(SharedCollector):
@@ -92,8 +92,8 @@ class LaterCollector(SharedCollector):
         places: Floats = np.where(wanted, 1.0 + np.arange(len(wanted))[:, None], np.inf)
         self.sample.add(batch, places.min(axis=0, initial=np.inf))
 
-    def survivors(self, copies: list[int]) -> list[int]:
-        return [copy for place, copy in enumerate(copies, 1) if place < self.sample.threshold]
+    def survivors(self, copies: int) -> int:
+        return sum(place < self.sample.threshold for place in range(1, copies + 1))
 
     def space(self) -> Space:
         sizes = Counter(self._carried)

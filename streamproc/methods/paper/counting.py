@@ -90,8 +90,8 @@ class PaperCount(Method[Estimate]):
             return FirstCollector(plan, self._budget)
         if progress.passes == 3:
             return None
-        copies = [] if progress.whole else [plan.copies[copy] for copy in progress.copies]
-        rules = LaterPass(progress.stored, copies, progress.amplification, progress.passes == 2)
+        copies = [] if progress.whole else plan.copies[: progress.copies]
+        rules = LaterPass(progress.stored, copies, progress.amplification, {progress.passes + 1})
         return LaterCollector(rules, self._budget, progress.sizes)
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
@@ -125,10 +125,9 @@ class PaperCount(Method[Estimate]):
             arrays |= {
                 "u": p.stored.u,
                 "v": p.stored.v,
-                "copies": np.array(p.copies, np.int64),
                 "sizes": np.array([p.sizes[name] for name in SAMPLES], np.int64),
                 "measures": np.array([p.amplification, p.edges]),
-                "counts": np.array([p.whole, p.split_edges, p.passes], np.int64),
+                "counts": np.array([p.copies, p.whole, p.split_edges, p.passes], np.int64),
             }
         return arrays
 
@@ -141,10 +140,9 @@ class PaperCount(Method[Estimate]):
         self._guided, self._edges, self._progress = None, hint or None, None
         if "u" in arrays:
             amplification, edges = arrays["measures"].tolist()
-            whole, split_edges, passes = arrays["counts"].tolist()
+            copies, whole, split_edges, passes = arrays["counts"].tolist()
             stored = Stored(np.array(arrays["u"]), np.array(arrays["v"]))
             sizes = dict(zip(SAMPLES, arrays["sizes"].tolist(), strict=True))
-            copies = arrays["copies"].tolist()
             self._progress = Progress(
                 stored, amplification, copies, sizes, edges, bool(whole), split_edges, passes
             )

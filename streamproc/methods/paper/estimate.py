@@ -25,7 +25,7 @@ _UNDERSTATED = 4
 def tallies(plan: Plan, progress: Progress, amplification: float) -> list[Tally] | None:
     """Each surviving copy's count, or None if one takes too long."""
     found, steps = [], MAX_STEPS + _STEPS_PER_EDGE * len(progress.stored)
-    for sets in (plan.copies[copy] for copy in progress.copies):
+    for sets in plan.copies[: progress.copies]:
         oracles = progress.stored.oracles(sets, amplification, steps)
         result = tally(oracles, progress.stored.graph.ends, sets.levels, amplification)
         if result is None:
@@ -68,7 +68,7 @@ def conclude(plan: Plan, progress: Progress) -> Estimate:
             f"the estimate contradicts the T = {assumed:,.0f} that was assumed, so the sample may "
             "have missed the busiest nodes: give a smaller at_least, or none"
         )
-    if amplification < (enough := 1.5 / constants.levels.delta):
+    if amplification < (enough := 0.75 * constants.enough):
         doubts.append(
             f"the amplification is only {amplification:.3g}, and below {enough:.3g} the sample can "
             "miss the busiest nodes, so the estimate may be far too low: raise the budget"

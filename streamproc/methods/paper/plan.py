@@ -15,7 +15,6 @@ from streamproc.methods.paper.profiles import CountingConstants
 PANEL = 1 << 15
 """How many edges are examined at a time, and how many stand for a larger store in reports."""
 
-_CENSUS = 128
 _HINT_MARGIN = 1.25
 
 
@@ -38,23 +37,35 @@ class Plan:
         ]
         return cls(constants, copies, salt(seed, "paper", "census"))
 
-    def amplification(self, threshold: float) -> float:
-        """The amplification whose samples lie within the edges of priority below this."""
-        return min(threshold * self.constants.least, self.constants.most)
-
     def priorities(self, u: Ids, v: Ids) -> Floats:
-        """The least amplification that wants each edge, as a multiple of the least useful one.
+        """The order in which a full store keeps edges, in four bands.
 
-        Edges that even that one wants are spread evenly below 1, so that a threshold down there
-        tells how far the budget falls short.
+        Below 1 is what the first copy needs at the least useful amplification, spread evenly, so
+        that a threshold down there tells how far the budget falls short. Then comes the rest of
+        what it needs up to `enough`; then each further copy at `enough`, all or nothing; and
+        last what any copy needs at a higher amplification.
         """
-        coins = edge_coins(u, v, self.census_key)
-        least = np.minimum(self.least(self.copies, u, v), coins / self.census_rate(1.0))
-        least[least >= self.constants.most] = np.inf
-        needed = np.flatnonzero(least < self.constants.least)
-        priorities = least / self.constants.least
+        c = self.constants
+        census = edge_coins(u, v, self.census_key) / self.census_rate(1.0)
+        priorities = np.full(len(u), np.inf)
+        for copy, sets in enumerate(self.copies):
+            least = self.least([sets], u, v)
+            if copy == 0:
+                least = np.minimum(least, census)
+            up_to_enough = c.enough * 2.0**copy if copy else least
+            higher = np.where(least < c.most, least * 2.0 ** len(self.copies), np.inf)
+            own = np.where(least < c.enough, up_to_enough, higher)
+            np.minimum(priorities, own / c.least, out=priorities)
+        needed = np.flatnonzero(priorities < 1)
         priorities[needed] = edge_coins(u[needed], v[needed], ~self.census_key)
         return priorities
+
+    def within(self, threshold: float) -> tuple[float, int]:
+        """The amplification, and the number of copies, that the edges of lower priority serve."""
+        c, count = self.constants, len(self.copies)
+        reach = threshold * c.least
+        amplification = max(min(reach, c.enough), min(reach / 2.0**count, c.most))
+        return amplification, 1 + sum(c.enough * 2.0**copy < reach for copy in range(1, count))
 
     def least(self, copies: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
         """The amplification above which one of these copies wants each edge."""
@@ -69,8 +80,9 @@ class Plan:
         return _by_sample(copies, u, v) < amplification
 
     def census_rate(self, amplification: float) -> float:
-        """Not clipped at 1."""
-        return _CENSUS * amplification / self.constants.levels.root**2
+        """A few hundredths of what the oracles store, so it too falls with √T. Not clipped."""
+        levels = self.constants.levels
+        return 2 * amplification / (levels.delta * levels.root) ** 2
 
 
 def can_have_heavy_edge(constants: CountingConstants, edges: float) -> bool:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from streamproc.errors import UsageError
-from streamproc.methods.contract import CONFIDENCE
 from streamproc.methods.paper.levels import Levels
 
 Profile = Literal["practical", "proven"]
@@ -28,6 +27,8 @@ class CountingConstants:
     levels: Levels
     least: float
     """Below this amplification the estimate is of no use."""
+    enough: float
+    """From this one on, further copies are a better use of the budget than higher rates."""
     most: float
     """The amplification that is used when the budget allows it."""
     oracles: OracleAmplifications
@@ -63,7 +64,7 @@ def oracles_for_hits(
 def practical_counting(cycles: float) -> CountingConstants:
     # Hits that share sampled nodes come in clumps, so the node-sampling oracles need more.
     oracles = oracles_for_hits(PRACTICAL_DELTA, node=600, edge=16, refined_edge=256, wedge=16)
-    return CountingConstants(Levels(cycles, PRACTICAL_DELTA), 4.0, 32.0, oracles, copies=3)
+    return CountingConstants(Levels(cycles, PRACTICAL_DELTA), 4.0, 16.0, 32.0, oracles, copies=3)
 
 
 def proven_counting(cycles: float, error: float) -> CountingConstants:
@@ -82,11 +83,8 @@ def proven_counting(cycles: float, error: float) -> CountingConstants:
         refined_edge=_amplified(amplification * 200 * edge_queries, edge_queries),
         wedge=_amplified(amplification * _LOG_NODES, wedge_queries),
     )
-    # Hoeffding's bound on the median of copies that are each right three times in five.
-    copies = math.ceil(math.log(1 / (1 - CONFIDENCE)) / (2 * 0.1**2))
-    if amplification >= levels.root * 2**levels.top:
-        copies = 1  # every rate is 1, so nothing is left to chance
-    return CountingConstants(levels, amplification, amplification, oracles, copies)
+    # Every rate is 1 for any T below 10^100, so further copies would repeat the first.
+    return CountingConstants(levels, amplification, amplification, amplification, oracles, copies=1)
 
 
 def detection_constants(cycles: float, profile: Profile) -> DetectionConstants:

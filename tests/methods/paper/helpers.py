@@ -1,0 +1,79 @@
+"""Running the methods with chosen constants, and in every way that the engine may."""
+
+import pickle
+
+import numpy as np
+
+from streamproc.methods.paper.counting import PaperCount
+from streamproc.methods.paper.levels import Levels
+from streamproc.methods.paper.plan import Plan
+from streamproc.methods.paper.profiles import CountingConstants, OracleAmplifications
+from tests.support import batch_of
+
+EVERYTHING = 1e9
+"""An amplification at which every rate is 1."""
+
+
+class Tuned(PaperCount):
+    """Counting with constants of a test's choosing, which let a small graph be sampled thinly."""
+
+    def __init__(self, cycles, delta, amplification, oracles, seed, budget=10**7, copies=1):
+        super().__init__(budget, seed, cycles)
+        amplifications = np.broadcast_to(amplification, 3).tolist()
+        oracles = OracleAmplifications(*np.broadcast_to(oracles, 4).tolist())
+        constants = CountingConstants(Levels(cycles, delta), *amplifications, oracles, copies)
+        self._plan = Plan.draw(constants, seed)
+
+    @property
+    def plan(self):
+        return self._plan
+
+
+def read(method, *batches):
+    """Make all the passes, without asking for the answer; return each one's Space."""
+    spaces = []
+    while (collector := method.collector()) is not None:
+        for batch in batches:
+            collector.add(batch)
+        spaces.append(collector.space())
+        method.finish_pass(collector)
+    return spaces
+
+
+def copied(arrays):
+    return {name: np.array(array) for name, array in arrays.items()}
+
+
+def drive_roughly(make, pairs, seed):
+    """Run with a new order, repeats and reversals in each pass, split over pickled collectors.
+
+    Each collector is restored halfway through, and the method after each pass.
+    """
+    rng = np.random.default_rng(seed)
+    method = make()
+    while (merged := method.collector()) is not None:
+        stream = rng.permutation(np.concatenate([pairs, pairs[::3, ::-1]]))
+        fresh = pickle.dumps(merged)
+        for share in np.split(stream, [len(stream) // 5]):
+            before, after = pickle.loads(fresh), pickle.loads(fresh)
+            before.add(batch_of(share[: len(share) // 2]))
+            after.merge(copied(before.to_arrays()))
+            after.add(batch_of(share[len(share) // 2 :]))
+            merged.merge(copied(after.to_arrays()))
+        method.finish_pass(merged)
+        arrays, method = copied(method.to_arrays()), make()
+        assert all(array.dtype.kind in "biufV" for array in arrays.values())
+        method.restore(arrays)
+    return method.answer()
+
+
+def with_churn(pairs, passing):
+    """A stream in which `passing` come and go, and some of `pairs` are deleted and come back."""
+    steps = [
+        (passing, True),
+        (pairs, True),
+        (pairs[::7], False),
+        (passing, False),
+        (pairs[::7], True),
+    ]
+    return [batch_of(part, present=np.full(len(part), present)) for part, present in steps]
