@@ -1,15 +1,16 @@
 """The speed of a pass over a file, as a ratio to the bare library that could read it.
 
-A pass is reading, hashing and the guided method's first collector at the default budget.
+A pass is reading, hashing and the guided method's first collector. Two workers each fill
+their own, and the merge at the end of the pass is left out.
 """
 
 import gzip
 import multiprocessing
 import os
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,8 +28,9 @@ from streamproc.sources.contract import Span
 from streamproc.sources.files import FileSource
 from tests.formats.writers import FILES
 
-BUDGET = 1_000_000
-REPEATS = 5
+BUDGETS = (None, 20_000, 1_000_000)
+"""None is reading and hashing alone."""
+COLUMNS = ("read and hash", "pass, budget 20,000", "pass, budget 1,000,000")
 
 
 class Table(NamedTuple):
@@ -39,11 +41,11 @@ class Table(NamedTuple):
     header: bool = False
 
 
-def one_pass(source: FileSource, spans: Sequence[Span], collect: bool = True) -> int:
-    collector, records = Guided(BUDGET, seed=1).collector(), 0
+def one_pass(source: FileSource, budget: int | None, spans: Sequence[Span]) -> int:
+    collector, records = Guided(budget, seed=1).collector() if budget else None, 0
     for batch, _ in source.read(spans):
         records += batch.records
-        if collect:
+        if collector is not None:
             collector.add(batch)
     return records
 
@@ -93,10 +95,10 @@ def tables(folder: Path) -> Iterator[Table]:
     pyarrow.csv.write_csv(
         edges, path, pyarrow.csv.WriteOptions(include_header=False, delimiter="\t")
     )
-    yield Table("distinct integer pairs", path, "\t", (1, 2))
+    yield Table("8 million distinct integer pairs", path, "\t", (1, 2))
     header, _, rows = FILES["nfdump"](flows(300_000)).partition(b"\n")
     path.write_bytes(header + b"\n" + rows * 10)
-    yield Table("nfdump CSV, 11 columns", path, ",", (4, 6), header=True)
+    yield Table("3 million nfdump rows", path, ",", (4, 6), header=True)
     if (cisco := DATA / "graphs" / "cisco-hosts.tsv.gz").exists():
         with gzip.open(cisco) as packed, path.open("wb") as plain:
             shutil.copyfileobj(packed, plain)
@@ -105,47 +107,54 @@ def tables(folder: Path) -> Iterator[Table]:
 
 @contextmanager
 def on_cores(count: int) -> Iterator[None]:
-    """Pin this thread, and the threads and processes that it starts, where the system can."""
-    if not hasattr(os, "sched_setaffinity"):
+    """Pin every thread of this process, pyarrow's too. Only Linux can."""
+    threads = Path("/proc/self/task")
+    if not threads.exists():
         yield
         return
-    every = os.sched_getaffinity(0)
-    os.sched_setaffinity(0, sorted(every)[:count])
+
+    def pin(cores: Iterable[int]) -> None:
+        for thread in threads.iterdir():
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread.name), cores)
+
+    every = sorted(os.sched_getaffinity(0))
+    pin(every[:count])
     try:
         yield
     finally:
-        os.sched_setaffinity(0, every)
+        pin(every)
 
 
-def compare(
-    bare: Sequence[Callable[[], int]], ours: Sequence[Callable[[], int]]
-) -> tuple[int, list[str]]:
-    """The records, the best baseline's time for one, and the speed of each of ours against it."""
+def compare(bare: Sequence[Callable[[], int]], ours: Sequence[Callable[[], int]]) -> list[str]:
+    """The best baseline's nanoseconds a record, and the speed of each of ours against it."""
     (records,) = {task() for task in (*bare, *ours)}
-    seconds = fastest(*bare, *ours, repeats=REPEATS)
+    seconds = fastest(*bare, *ours)
     best = min(seconds[: len(bare)])
-    ratios = [f"{best / each:.2f}" for each in seconds[len(bare) :]]
-    return records, [f"{1e9 * best / records:.0f}", *ratios]
+    return [f"{1e9 * best / records:.0f}", *(f"{best / t:.2f}" for t in seconds[len(bare) :])]
 
 
-def delimited_row(table: Table, pool: ProcessPoolExecutor) -> list[object]:
+def delimited_rows(table: Table, pool: ProcessPoolExecutor) -> Iterator[list[object]]:
     source = FileSource([table.path], ReadOptions(columns=tuple(map(str, table.columns))))
-    alone = partial(one_pass, source, source.begin_pass(1))
+    alone = [partial(one_pass, source, budget, source.begin_pass(1)) for budget in BUDGETS]
 
-    def shared() -> int:
-        return sum(pool.map(partial(one_pass, source), [[span] for span in source.begin_pass(2)]))
+    def shared(budget: int | None) -> int:
+        shares = [[span] for span in source.begin_pass(2)]
+        return sum(pool.map(partial(one_pass, source, budget), shares))
 
     with on_cores(1):
         bare = [partial(bare_csv, table, False, streaming) for streaming in (False, True)]
-        records, one = compare(bare, [partial(alone, collect=False), alone])
+        cells = compare(bare, alone)
+    yield [table.name, 1, 1, *cells]
     with on_cores(2):
         bare = [partial(bare_csv, table, True, streaming) for streaming in (False, True)]
-        _, two = compare(bare, [alone, shared])
-    return [table.name, f"{records:,}", *one, *two]
+        time, *ratios = compare(bare, [*alone, *(partial(shared, budget) for budget in BUDGETS)])
+    yield ["", 2, 1, time, *ratios[: len(BUDGETS)]]
+    yield ["", 2, 2, time, *ratios[len(BUDGETS) :]]
 
 
-def json_rows(folder: Path) -> Iterator[list[object]]:
-    path, sample = folder / "flows.json", flows(100_000)
+def logs() -> Iterator[tuple[str, bytes, tuple[str, str]]]:
+    sample = flows(100_000)
     for name, fields in {
         "goflow2": ("src_addr", "dst_addr"),
         "suricata": ("src_ip", "dest_ip"),
@@ -153,13 +162,21 @@ def json_rows(folder: Path) -> Iterator[list[object]]:
         "ecs": ("source/ip", "destination/ip"),
         "hubble": ("flow/IP/source", "flow/IP/destination"),
     }.items():
-        path.write_bytes(FILES[name](sample) * 8)
+        yield name.partition("/")[0], FILES[name](sample), fields
+    yield "three fields only", FILES["json"](sample), ("source", "target")
+    if (real := DATA / "flows" / "pmacct-110.json").exists():
+        yield "pmacct, a real log repeated", real.read_bytes(), ("ip_src", "ip_dst")
+
+
+def json_rows(folder: Path) -> Iterator[list[object]]:
+    path = folder / "flows.json"
+    for name, text, fields in logs():
+        path.write_bytes(text * (150_000_000 // len(text)))
         source = FileSource([path], ReadOptions())
-        ours = partial(one_pass, source, source.begin_pass(1))
+        ours = [partial(one_pass, source, budget, source.begin_pass(1)) for budget in BUDGETS]
         with on_cores(1):
-            bare = partial(bare_json, path, struct(*fields))
-            records, cells = compare([bare], [partial(ours, collect=False), ours])
-        yield [name.partition("/")[0], path.stat().st_size // records, *cells]
+            cells = compare([partial(bare_json, path, struct(*fields))], ours)
+        yield [name, len(text) // text.count(b"\n"), *cells]
 
 
 def main() -> None:
@@ -168,16 +185,12 @@ def main() -> None:
     with TemporaryDirectory() as folder, ProcessPoolExecutor(2, spawn) as pool:
         print_table(
             "Delimited text: speed as a ratio to bare pyarrow",
-            (
-                *("file", "records"),
-                *("one core: pyarrow, ns a record", "read and hash", "whole pass"),
-                *("two cores: pyarrow, ns a record", "whole pass", "with two workers"),
-            ),
-            (delimited_row(table, pool) for table in tables(Path(folder))),
+            ("file", "cores", "workers", "pyarrow, ns a record", *COLUMNS),
+            (row for table in tables(Path(folder)) for row in delimited_rows(table, pool)),
         )
         print_table(
             "JSON flow logs on one core: speed as a ratio to bare msgspec",
-            ("format", "bytes a record", "msgspec, ns a record", "read and hash", "whole pass"),
+            ("log", "bytes a record", "msgspec, ns a record", *COLUMNS),
             json_rows(Path(folder)),
         )
 
