@@ -7,7 +7,9 @@ import numpy as np
 
 from streamproc.graph.arrays import Ids, Indices, Ints
 from streamproc.graph.hashing import mix
-from streamproc.graph.jit import kernel
+from streamproc.graph.jit import kernel, prefetch
+
+_LOOKAHEAD = 16
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,9 @@ def _number_nodes(u: Ids, v: Ids) -> tuple[Ids, Indices]:
     ends = np.empty((len(u), 2), np.int32)
     count = 0
     for edge in range(len(u)):
+        ahead = min(edge + _LOOKAHEAD, len(u) - 1)
+        prefetch(table, mix(u[ahead]) & np.uint64(size - 1))
+        prefetch(table, mix(v[ahead]) & np.uint64(size - 1))
         for side in range(2):
             node = v[edge] if side else u[edge]
             at = np.int64(mix(node) & np.uint64(size - 1))
@@ -96,6 +101,7 @@ def _sorted_neighbours(ends: Indices, offsets: Ints) -> tuple[Indices, Indices]:
     fill[:] = offsets[:-1]
     for node in range(len(fill)):
         for at in range(offsets[node], offsets[node + 1]):
+            prefetch(ends, 2 * incident[min(at + _LOOKAHEAD, len(incident) - 1)])
             edge = incident[at]
             other = ends[edge, 0] + ends[edge, 1] - node
             neighbours[fill[other]] = node

@@ -17,7 +17,8 @@ from streamproc.methods.guided.hubs import LEVELS, DegreeScale, degrees, hub_tab
 from streamproc.methods.guided.tally import BITS_PER_ENTRY, LOAD, MAX_MARKS
 
 MIXES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0)
-NODE_POWER, EDGE_POWER, TALLY_POWER = 0.7, 0.45, 0.6
+NODE_POWER, EDGE_POWER, TALLY_POWER, _TIE_POWER = 0.7, 0.45, 0.6, 0.02
+_SURE_COST = 0.05
 HUB_SHARE, TALLY_SHARE = 8, 10
 """The hub table and the tally each take at most one part in so many of the budget."""
 
@@ -55,7 +56,7 @@ class Pairs(NamedTuple):
         ends = np.concatenate([self.first, self.second])
         return np.bincount(ends, np.tile(self.amount * factor, 2), LEVELS).astype(float)
 
-    def total(self, factor: Floats) -> float:
+    def total(self, factor: Floats | float) -> float:
         return float((self.amount * factor).sum())
 
 
@@ -72,6 +73,8 @@ class Design:
     tally_entries: int
     tally_scale: float
     scales: Floats
+    sure: Floats
+    """For each mix, the degree from which a node is always kept."""
     thresholds: Floats
     """For each mix, the priority threshold that is expected to fill the capacity."""
 
@@ -96,24 +99,15 @@ class Design:
         graph = Pairs.add_up(ends)
         graph = graph._replace(amount=graph.amount / rate)
         degree, edges = degrees(guesses.floor), budget / rate
-        marks, worth = graph.product(degree**TALLY_POWER), graph.product(degree**EDGE_POWER)
+        marks = graph.product(degree**TALLY_POWER)
         tally_scale = _solve(
             lambda scale: graph.total(np.minimum(scale * marks, MAX_MARKS)),
             min(LOAD * BITS_PER_ENTRY * tally_entries, edges),
         )
 
-        def fit_mix(mix: float) -> tuple[float, float]:
-            def both(scale: float) -> Floats:
-                return graph.product(_keep(degree, scale))
-
-            wanted = capacity * (edges / capacity) ** mix
-            scale = np.inf if mix == 1 else _solve(lambda each: graph.total(both(each)), wanted)
-            kept = both(scale)
-            return scale, _solve(lambda each: graph.total(np.minimum(kept, each * worth)), capacity)
-
-        scales, thresholds = np.array([fit_mix(mix) for mix in MIXES]).T
+        mixes = np.array([_fit_mix(graph, degree, capacity, mix) for mix in MIXES])
         shares = capacity, carried, tally_entries
-        design = cls(table, guesses.floor, *shares, tally_scale, scales, thresholds)
+        design = cls(table, guesses.floor, *shares, tally_scale, *mixes.T)
         return design, guesses.levels(seen, less=2)
 
     @property
@@ -123,8 +117,10 @@ class Design:
     def rates(self, mix: int) -> Rates:
         """The rates for `MIXES[mix]`."""
         degree = degrees(self.floor)
-        keep = _keep(degree, self.scales[mix])
-        return Rates(keep, degree**EDGE_POWER / keep, self.tally_scale**0.5 * degree**TALLY_POWER)
+        keep = _keep(degree, self.scales[mix], self.sure[mix])
+        return Rates(
+            keep, _lean(degree, keep, MIXES[mix]), self.tally_scale**0.5 * degree**TALLY_POWER
+        )
 
     def to_arrays(self) -> Arrays:
         return {name: np.asarray(value) for name, value in vars(self).items()}
@@ -135,8 +131,34 @@ class Design:
         return cls(**fields)
 
 
-def _keep(degree: Floats, scale: float) -> Floats:
-    return np.minimum(1, scale * degree**NODE_POWER)
+def _fit_mix(graph: Pairs, degree: Floats, capacity: int, mix: float) -> tuple[float, float, float]:
+    """The scale, the sure degree and the threshold that are expected to fill the capacity."""
+    wanted = capacity * (graph.total(1.0) / capacity) ** mix
+
+    def fit_scale(sure: float) -> float:
+        return _solve(lambda scale: graph.total(graph.product(_keep(degree, scale, sure))), wanted)
+
+    # A few nodes that stand out may carry nearly every cycle, and it costs little to keep them.
+    keep = _keep(degree, fit_scale(np.inf), np.inf)
+    cost = np.cumsum((graph.by_level(graph.product(keep)) * (1 / keep - 1))[::-1])[::-1]
+    sure = degree[cost <= _SURE_COST * wanted].min(initial=np.inf)
+    scale = fit_scale(sure)
+    keep = _keep(degree, scale, sure)
+    both, lean = graph.product(keep), graph.product(_lean(degree, keep, mix))
+    return (
+        scale,
+        sure,
+        _solve(lambda each: graph.total(both * np.minimum(1, each * lean)), capacity),
+    )
+
+
+def _keep(degree: Floats, scale: float, sure: float) -> Floats:
+    return np.where(degree >= sure, 1, np.minimum(1, scale * degree**NODE_POWER))
+
+
+def _lean(degree: Floats, keep: Floats, mix: float) -> Floats:
+    """At mix 0 edges are only thinned if too many came by chance: evenly, and the hubs' last."""
+    return degree**EDGE_POWER / keep if mix else degree**_TIE_POWER
 
 
 def _solve(rising: Callable[[float], float], target: float) -> float:

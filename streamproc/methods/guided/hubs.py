@@ -12,6 +12,8 @@ from streamproc.graph.jit import inline, kernel, prefetch
 
 LEVELS = 256
 _LEVELS_PER_OCTAVE = 8
+_FLOOR_MARGIN = 1.6
+"""The floor is this much above the mean degree at the end of an edge, for hubs that hid."""
 _MIN_BUCKETS = 1024
 _LOOKAHEAD = 32
 _ONE, _TWO, _SPILLED, _TAG = np.uint64(1), np.uint64(2), np.uint64(0x100), np.uint64(0xFFFFFE00)
@@ -32,8 +34,8 @@ class DegreeScale(NamedTuple):
         cut = max(2, int(np.argmax(at_least <= max_hubs)))
         hits = np.arange(len(nodes))[:cut]
         ends = nodes[:cut] * hits
-        # The mean degree at the end of an edge, which is how cycles meet these nodes.
-        return cls(rate, cut, 1 + float((ends * (hits - 1)).sum() / max(ends.sum(), 1)) / rate)
+        at_an_end = 1 + float((ends * (hits - 1)).sum() / max(ends.sum(), 1)) / rate
+        return cls(rate, cut, _FLOOR_MARGIN * at_an_end)
 
     def levels(self, seen: Ints, less: int = 0) -> Bytes:
         """Each node's level, had it been seen so many times less."""

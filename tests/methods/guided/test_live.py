@@ -89,7 +89,7 @@ def test_a_botnet_with_new_controllers_shows(skew, controllers, bots, refreshed,
         assert not follower.live.drifted
         follower.add(at(2, botnet(controllers, bots, np.random.default_rng(seed))), batch_size)
         estimate = follower.live.estimate()
-        assert estimate.low > follower.full.high
+        assert estimate.low > 10 * follower.full.value
         assert follower.live.drifted
         named = [node_id(str(NODES + c)) in dict(estimate.top) for c in range(controllers)]
         assert np.mean(named) >= 0.7
