@@ -12,7 +12,12 @@ from streamproc.methods.paper.edge_sets import main_amplification
 from streamproc.methods.paper.levels import check_cycles
 from streamproc.methods.paper.node_sets import NodeSets
 from streamproc.methods.paper.plan import percent, unrelated_edges
-from streamproc.methods.paper.profiles import Profile, check_profile, detection_constants
+from streamproc.methods.paper.profiles import (
+    DETECTION_MISS,
+    Profile,
+    check_profile,
+    detection_constants,
+)
 from streamproc.methods.paper.stored import Stored
 from streamproc.methods.paper.witness import closable, find_cycle, middle_nodes
 
@@ -40,8 +45,8 @@ class Detection(Method[Finding]):
             raise UsageError(f"failure must be between 1e-30 and 1, not {failure}")
         constants = detection_constants(check_cycles(at_least), check_profile(profile))
         self._budget, self._failure = budget, failure
-        self._amplification, self._miss = constants.amplification, constants.miss
-        count = math.ceil(math.log(failure) / math.log(constants.miss) - 1e-9) or 1
+        self._amplification, self._miss = constants.amplification, DETECTION_MISS
+        count = math.ceil(math.log(failure) / math.log(DETECTION_MISS) - 1e-9) or 1
         self._copies = [NodeSets.draw(constants.levels, seed, copy) for copy in range(count)]
         self._share = count * self._share_at(self._amplification)
         if self._share >= 1:

@@ -10,6 +10,9 @@ from streamproc.methods.paper.levels import Levels
 Profile = Literal["practical", "proven"]
 
 PRACTICAL_DELTA = 1 / 8
+DETECTION_MISS = 1 / 10
+"""The chance that one copy finds nothing among T cycles: proven, or measured with room to spare."""
+
 _LOG_NODES = 64  # log n: node ids have 64 bits
 
 
@@ -35,12 +38,9 @@ class CountingConstants:
     copies: int
 
 
-@dataclass(frozen=True)
-class DetectionConstants:
+class DetectionConstants(NamedTuple):
     levels: Levels
     amplification: float
-    miss: float
-    """The chance that one copy finds nothing in a graph with T cycles."""
 
 
 def check_profile(profile: Profile) -> Profile:
@@ -64,7 +64,7 @@ def oracles_for_hits(
 def practical_counting(cycles: float) -> CountingConstants:
     # Hits that share sampled nodes come in clumps, so the node-sampling oracles need more.
     oracles = oracles_for_hits(PRACTICAL_DELTA, node=600, edge=16, refined_edge=256, wedge=16)
-    return CountingConstants(Levels(cycles, PRACTICAL_DELTA), 4.0, 16.0, 32.0, oracles, copies=3)
+    return CountingConstants(Levels(cycles, PRACTICAL_DELTA), 8.0, 16.0, 32.0, oracles, copies=3)
 
 
 def proven_counting(cycles: float, error: float) -> CountingConstants:
@@ -83,15 +83,15 @@ def proven_counting(cycles: float, error: float) -> CountingConstants:
         refined_edge=_amplified(amplification * 200 * edge_queries, edge_queries),
         wedge=_amplified(amplification * _LOG_NODES, wedge_queries),
     )
-    # Every rate is 1 for any T below 10^100, so further copies would repeat the first.
+    # Every rate is 1 for every T that is accepted, so further copies would repeat the first.
     return CountingConstants(levels, amplification, amplification, amplification, oracles, copies=1)
 
 
 def detection_constants(cycles: float, profile: Profile) -> DetectionConstants:
     if profile == "practical":
-        return DetectionConstants(Levels(cycles, PRACTICAL_DELTA), 1.5, miss=1 / 4)
+        return DetectionConstants(Levels(cycles, PRACTICAL_DELTA), 1.5)
     levels = Levels(cycles, 1 / (2098 * max(1.0, math.log2(cycles))))
-    return DetectionConstants(levels, 560 * (levels.top + 1) / levels.delta**1.5, miss=1 / 10)
+    return DetectionConstants(levels, 560 * (levels.top + 1) / levels.delta**1.5)
 
 
 def _amplified(amplification: float, queries: float) -> float:

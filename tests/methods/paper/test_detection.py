@@ -10,7 +10,7 @@ from tests.support import batch_of, drive
 HARD = {
     "onion": instances.onion(5000),
     "overlapping onions": instances.overlapping_onions(16, 600),
-    "heavy edge": instances.heavy_edge(4000),
+    "heavy edge": instances.heavy_edge(50_000),
 }
 CYCLE_FREE = {
     "friendship": instances.friendship(3000).edges,
@@ -18,33 +18,30 @@ CYCLE_FREE = {
     "heavy edge without its edge": instances.heavy_edge(3000).edges[1:],
     "empty": np.empty((0, 2), int),
 }
-LARGE = instances.heavy_edge(60_000)
+LARGE = HARD["heavy edge"]
 
 
 def is_cycle(witness, pairs):
     nodes = [int(label) for label in witness]
-    linked = (
-        (np.sort(pairs, axis=1) == sorted((nodes[i - 1], nodes[i]))).all(axis=1).any()
-        for i in range(4)
-    )
+    a, b = pairs.T
+    steps = zip(nodes, np.roll(nodes, 1), strict=True)
+    linked = (((a == x) & (b == y) | (a == y) & (b == x)).any() for x, y in steps)
     return len(set(nodes)) == 4 and all(linked)
 
 
 @pytest.mark.parametrize("name", HARD)
-def test_a_hard_instance_yields_a_real_cycle_for_99_seeds_in_100(name):
+def test_a_hard_instance_yields_a_real_cycle_from_under_half_of_its_edges(name):
     graph, batch = HARD[name], batch_of(HARD[name].edges)
-    # The small heavy-edge instance would be stored whole at the default failure probability.
-    failure = 0.01 if name != "heavy edge" else 0.25
     found, stored = [], []
-    for seed in range(100):
-        method = Detection(10**6, seed, graph.cycles, failure=failure)
+    for seed in range(25 if graph is LARGE else 100):
+        method = Detection(10**6, seed, graph.cycles)
         spaces = read(method, batch)
         assert len(spaces) == 2
         stored.append(max(space.edges for space in spaces) / len(batch))
         found.append(method.answer().witness)
-    assert sum(witness is None for witness in found) <= 100 * failure
+    assert np.mean([witness is not None for witness in found]) >= 0.99
     assert all(is_cycle(witness, graph.edges) for witness in found if witness)
-    assert np.mean(stored) < (0.5 if name != "heavy edge" else 0.8)
+    assert np.mean(stored) < 0.5
 
 
 @pytest.mark.parametrize("name", CYCLE_FREE)
@@ -57,7 +54,7 @@ def test_a_graph_without_a_cycle_never_yields_one(name, at_least):
 
 
 def needs_closing(seed):
-    return Detection(10**6, seed, LARGE.cycles, failure=0.25)
+    return Detection(10**6, seed, LARGE.cycles, failure=0.1)
 
 
 def test_the_closing_pass_finds_the_heavy_edge_whatever_the_order_and_split():
