@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
+from streamproc.graph import instances
 from streamproc.graph.hashing import node_coins
 from streamproc.graph.labels import Labels
 from streamproc.methods.paper.edge_sets import main_amplification
@@ -84,6 +85,15 @@ class Needs:
         for i in range(4):
             self.edges.setdefault(why, set()).add((cycle[i - 1], cycle[i]))
 
+    def missing_from(self, stored):
+        held, ids = set(zip(stored.u.tolist(), stored.v.tolist(), strict=True)), self.ids.tolist()
+        return Counter(
+            why
+            for why, edges in self.edges.items()
+            for a, b in edges
+            if tuple(sorted((ids[a], ids[b]))) not in held
+        )
+
     def wedge(self, a, middle, b, exponent):
         probes = self.members(Q_WEDGE, -exponent)
         self.cycles([[a], [middle], [b], probes], "wedge oracle")
@@ -129,10 +139,10 @@ class Needs:
             self.node(node, place, labels, level)
 
 
-@pytest.mark.parametrize("delta", [1 / 2, 1 / 4])
-def test_the_passes_store_all_that_the_queries_need_and_not_everything(delta):
+@pytest.mark.parametrize(("delta", "seed"), [(1 / 2, 4), (1 / 4, 4)])
+def test_the_passes_store_all_that_the_queries_need_and_not_everything(delta, seed):
     pairs, rng = random_graph(800, 80_000, seed=1), np.random.default_rng(1)
-    method = Tuned(64**4, delta, amplification=1.2, oracles=(0.8, 1.5, 0.8, 0.8), seed=3)
+    method = Tuned(64**4, delta, amplification=1.2, oracles=(0.8, 1.5, 0.8, 0.8), seed=seed)
     read(method, batch_of(pairs))
     sets, stored = method.plan.copies[0], method.progress.stored
     needs = Needs(pairs, sets, 1.2)
@@ -143,14 +153,22 @@ def test_the_passes_store_all_that_the_queries_need_and_not_everything(delta):
                 for asked in sets.levels.asked_about(level):
                     needs.judge(cycle, labels, asked)
 
-    held = set(zip(stored.u.tolist(), stored.v.tolist(), strict=True))
-    ids = needs.ids.tolist()
-    missing = Counter(
-        why
-        for why, edges in needs.edges.items()
-        for a, b in edges
-        if tuple(sorted((ids[a], ids[b]))) not in held
-    )
-    assert not missing
+    assert not needs.missing_from(stored)
     assert len(needs.edges) == 5
-    assert len(held) < 0.6 * len(pairs)
+    assert len(stored) < 0.6 * len(pairs)
+
+
+def test_the_third_pass_closes_paths_through_an_edge_that_the_second_stored():
+    pairs, judged = instances.heavy_edge(500).edges, 0
+    for seed in range(60):
+        method = Tuned(12**4, 1 / 2, amplification=3, oracles=(0.01, 4, 1.5, 0.01), seed=seed)
+        read(method, batch_of(pairs))
+        needs = Needs(pairs, method.plan.copies[0], 3)
+        x, y = np.argsort(needs.ids[:2]).tolist()
+        if needs.depths[x, R1A] <= 1 and needs.depths[y, R1B] <= 1:
+            choices = [x], [y], needs.members(R2A, -1), needs.members(R2B, -1)
+            for cycle in needs.cycles(choices, "main"):
+                needs.judge(cycle, ADJACENT, -1)
+                judged += 1
+        assert not needs.missing_from(method.progress.stored)
+    assert judged > 20
