@@ -1,106 +1,147 @@
-"""Take the endpoints and the time out of JSON records, skipping the rest unparsed."""
+"""The values at given paths of valid JSON objects, as spans of the text.
 
-from functools import cache
-from operator import attrgetter
-from typing import Any, NamedTuple
+msgspec only checks the records: taking the values from its objects would cost as much again.
+"""
 
-import msgspec
+import json
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from streamproc.formats.times import parse_times
-from streamproc.graph.arrays import Ints
-from streamproc.graph.batch import NO_TIME
+from streamproc.formats.scanning import QUOTE, SPACE, STRIDE, lowest_bit, matches, peek
+from streamproc.graph.arrays import Array, Bytes, Flags, Ints
+from streamproc.graph.jit import inline, kernel
 from streamproc.graph.labels import Labels
 
-Path = tuple[str, ...]
-"""The keys that lead to a value."""
+_SIMPLE, _ESCAPED, _OTHER = range(3)
+_OPEN, _CLOSE, _COLON, _COMMA, _DOT, _BACKSLASH, _MINUS, _ZERO, _NULL = b"{}:,.\\-0n"
 
 
-class Fields(NamedTuple):
-    source: Path
-    destination: Path
-    times: tuple[Path, ...] = ()
-    """The first of these that is set gives a record's time."""
+class Values(NamedTuple):
+    texts: Labels
+    """Empty where the value is absent or null."""
+    unusual: Flags
+    """Where it is neither a string nor an integer."""
+    verbatim: bool
+    """Whether no string had an escape."""
 
 
-class FieldDecoder:
-    """Decodes records into structs that have only the wanted fields."""
-
-    def __init__(self, fields: Fields) -> None:
-        label, time = (str | int | None, ""), (msgspec.Raw, msgspec.Raw(b""))
-        leaves: dict[Path, tuple[Any, Any]] = dict.fromkeys(fields[:2], label)
-        leaves |= dict.fromkeys(fields.times, time)
-        self._names: dict[Path, str] = {}
-        self._fields = fields
-        self.decode = msgspec.json.Decoder(self._struct(leaves)).decode_lines
-
-    def endpoints(self, records: list[Any]) -> tuple[Labels, Labels, bool]:
-        """The sources, the destinations, and whether they are ASCII with no NUL or line break."""
-        sources, plain = self._labels(records, self._fields.source)
-        destinations, also_plain = self._labels(records, self._fields.destination)
-        return sources, destinations, plain and also_plain
-
-    def times(self, records: list[Any], zone: str) -> Ints | None:
-        times = None
-        for path in self._fields.times:
-            found = parse_times(_split(b"\0".join([*self._values(records, path, b""), b""])), zone)
-            times = found if times is None else np.where(times == NO_TIME, found, times)
-            if not (times == NO_TIME).any():
-                break
-        return times
-
-    def _struct(self, leaves: dict[Path, tuple[Any, Any]], above: Path = ()) -> Any:
-        members, keys = [], {}
-        for i, key in enumerate(dict.fromkeys(path[0] for path in leaves)):
-            name = self._names[*above, key] = f"f{i}"
-            keys[name] = key
-            if (key,) in leaves:
-                members.append((name, *leaves[key,]))
-            else:
-                below = {path[1:]: leaf for path, leaf in leaves.items() if path[0] == key}
-                inner = self._struct(below, (*above, key))
-                members.append((name, inner | str | None, inner()))
-        return msgspec.defstruct("Record", members, rename=keys, frozen=True, gc=False)
-
-    def _values(self, records: list[Any], path: Path, missing: str | bytes) -> list[Any]:
-        for depth in range(len(path)):
-            name = self._names[path[: depth + 1]]
-            try:
-                records = _members(records, name)
-            except AttributeError:  # a null or a string stands where an object should
-                records = [getattr(record, name, missing) for record in records]
-        return records
-
-    def _labels(self, records: list[Any], path: Path) -> tuple[Labels, bool]:
-        values = self._values(records, path, "")
-        values.append("")
-        try:
-            text = "\0".join(values)
-        except TypeError:
-            values = ["" if value is None else str(value) for value in values]
-            text = "\0".join(values)
-        labels = _split(text.encode())
-        if len(labels) != len(records):
-            return Labels.from_bytes([value.encode() for value in values[:-1]]), False
-        return labels, text.isascii() and "\n" not in text and "\r" not in text
+def values_at(text: Bytes, spans: Ints, paths: Sequence[str]) -> list[Values]:
+    """For each path, its first value in each record. A dot is part of a key, or steps into one."""
+    names = [path.encode(errors="surrogatepass") + b"." for path in paths]
+    letters = np.array(names).view(np.uint8).reshape(len(names), -1)
+    stops = (1 << np.arange(len(names))) @ (letters == _DOT)
+    lengths = np.array([len(name) - 1 for name in names])
+    starts, ends, kinds = _find(text, np.ascontiguousarray(spans), letters, lengths, stops)
+    return [_unescaped(Labels(text, starts[i], ends[i]), kinds[i]) for i in range(len(names))]
 
 
-decoder_for = cache(FieldDecoder)
+def _unescaped(texts: Labels, kinds: Array) -> Values:
+    escaped = kinds == _ESCAPED
+    if not escaped.any():
+        return Values(texts, kinds == _OTHER, True)
+    # Bad UTF-8 and lone surrogates pass through, to be refused with the rest of the bad labels.
+    quoted = texts.take(escaped).prefixed(b'","').data.tobytes().decode(errors="surrogateescape")
+    strings = json.loads(f'[{quoted[2:]}"]', strict=False)
+    more = Labels.from_bytes([string.encode(errors="surrogatepass") for string in strings])
+    texts.starts[escaped] = more.starts + len(texts.data)
+    texts.ends[escaped] = more.ends + len(texts.data)
+    data = np.concatenate([texts.data, more.data])
+    return Values(Labels(data, texts.starts, texts.ends), kinds == _OTHER, False)
 
 
-def _members(records: list[Any], name: str) -> list[Any]:
-    """Python reads an attribute that is spelled out three times as fast, so the usual ones are."""
-    if name == "f0":
-        return [record.f0 for record in records]
-    if name == "f1":
-        return [record.f1 for record in records]
-    return list(map(attrgetter(name), records))
+@inline
+def _after_blanks(data: Bytes, at: int) -> int:
+    while peek(data, at) <= SPACE:
+        at += 1
+    return at
 
 
-def _split(text: bytes) -> Labels:
-    """The pieces of the text that a NUL ends."""
-    data = np.frombuffer(text, np.uint8)
-    ends = np.flatnonzero(data == 0)
-    starts = np.zeros_like(ends)
-    starts[1:] = ends[:-1] + 1
-    return Labels(data, starts, ends)
+@inline
+def _value(data: Bytes, start: int) -> tuple[int, int, int]:
+    """The span and the kind of the value that begins here."""
+    end, kind = start + 1, _SIMPLE
+    if peek(data, start) == QUOTE:
+        while True:
+            found = matches(data, end, QUOTE) | matches(data, end, _BACKSLASH)
+            end += lowest_bit(found) if found else STRIDE
+            if found and peek(data, end) == QUOTE:
+                return start + 1, end, kind
+            if found:
+                end, kind = end + 2, _ESCAPED
+    if peek(data, start) == _NULL:
+        return start, start, kind
+    end = start + (peek(data, start) == _MINUS)
+    while peek(data, end) > SPACE and peek(data, end) != _COMMA and peek(data, end) != _CLOSE:
+        kind = kind if _ZERO <= peek(data, end) <= _ZERO + 9 else _OTHER
+        end += 1
+    return start, end, kind
+
+
+@inline
+def _spelling(data: Bytes, start: int, end: int, letters: Bytes, done: int, paths: int) -> int:
+    """Those of the paths, given as bits, that go on with this key after `done` letters."""
+    for path in range(len(letters)):
+        at = start
+        while at < end and peek(data, at) == letters[path, np.uint64(done + at - start)]:
+            at += 1
+        paths &= ~((at < end) << path)
+    return paths
+
+
+@kernel
+def _find(
+    data: Bytes, spans: Ints, letters: Bytes, lengths: Ints, stops: Ints
+) -> tuple[Ints, Ints, Array]:
+    """Bit p of `stops[i]` says that a key of path p may end before its letter i."""
+    shape = len(letters), len(spans)
+    starts, ends = np.zeros(shape, np.int64), np.zeros(shape, np.int64)
+    kinds = np.zeros(shape, np.uint8)
+    outer = np.empty((len(stops) + 1, 2), np.int64)
+    for row in range(len(spans)):
+        missing = paths = (1 << len(letters)) - 1  # `paths` lead through the present object
+        done = depth = ignored = inner = inner_done = 0
+        inner_at = key = escaped = -1
+        at, end = spans[row, 0], spans[row, 1]
+        at += 1
+        while at < end and missing:
+            marks = matches(data, at, QUOTE) | matches(data, at, _BACKSLASH)
+            marks |= matches(data, at, _OPEN) | matches(data, at, _CLOSE)
+            marks &= (1 << min(end - 1 - at, STRIDE)) - 1
+            while marks:
+                here, marks = at + lowest_bit(marks), marks & (marks - 1)
+                byte = peek(data, here)
+                if key < 0:  # between strings
+                    if byte == QUOTE:
+                        key = here + 1
+                    elif here == inner_at:
+                        outer[depth, 0], outer[depth, 1] = paths, done
+                        paths, done, depth = inner, inner_done, depth + 1
+                    elif byte == _OPEN or ignored:
+                        ignored += 1 if byte == _OPEN else -1
+                    else:
+                        depth -= 1
+                        paths, done = outer[depth, 0], outer[depth, 1]
+                elif byte != QUOTE or here == escaped:
+                    if byte == _BACKSLASH and here != escaped:
+                        escaped = here + 1
+                else:
+                    start, key, stop = key, -1, done + here - key
+                    if ignored or stop >= len(stops) or not stops[np.uint64(stop)] & paths:
+                        continue
+                    hits = _spelling(data, start, here, letters, done, stops[stop] & paths)
+                    colon = _after_blanks(data, here + 1)
+                    if not hits & missing or peek(data, colon) != _COLON:
+                        continue
+                    value = _after_blanks(data, colon + 1)
+                    for path in range(len(letters)):
+                        if (hits & missing) >> path & 1 and lengths[path] == stop:
+                            starts[path, row], ends[path, row], kinds[path, row] = _value(
+                                data, value
+                            )
+                            missing ^= 1 << path
+                    if hits & missing and peek(data, value) == _OPEN:
+                        inner_at, inner, inner_done = value, hits, stop + 1
+            at += STRIDE
+    return starts, ends, kinds

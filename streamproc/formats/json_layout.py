@@ -4,16 +4,14 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import product
 from typing import Any
 
 import msgspec
 
 from streamproc.errors import InputError
 from streamproc.formats.columns import by_name, listed
-from streamproc.formats.json_fields import Fields, Path
 from streamproc.formats.json_framing import frame
-from streamproc.formats.json_reader import JsonReader
+from streamproc.formats.json_reader import Fields, JsonReader
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import PRESETS, PRODUCERS, Family, Preset
 from streamproc.formats.records import Layout
@@ -21,7 +19,7 @@ from streamproc.formats.records import Layout
 _SAMPLE_RECORDS = 100
 _ONE_LINE = re.compile(rb"(\xef\xbb\xbf)?\s*(\{[^\r\n]*\}[ \t]*([\r\n]|\Z)|\Z)")
 _ARRAY = re.compile(rb"(\xef\xbb\xbf)?\s*\[")
-_UNUSABLE_KEY = re.compile(r'["\\\x00-\x1f]')
+_LONGEST_PATH = 200
 
 
 def json_layout(head: bytes, options: ReadOptions) -> Layout:
@@ -40,68 +38,44 @@ def objects_in(text: bytes, *, lines: bool) -> Iterator[dict[str, Any]]:
 
 
 def json_reader(sample: Iterable[dict[str, Any]], options: ReadOptions) -> JsonReader:
-    paths = {".".join(path): path for record in sample for path in _paths(record)}
-    names = list(paths)
+    names = list(dict.fromkeys(path for record in sample for path in _paths(record)))
     preset = PRESETS[options.format or "json"]
     choices = _other_choices(preset, options)
     found = by_name(names, options, Family.JSON)
     if found is not None:
-        source, destination, *times = (paths[names[i]] for i in (*found[:2], *found.times))
-        if found.producer and len(options.columns or ()) < 3:
-            times = _time_paths(found.producer, source, times)
-        choices.insert(0, Fields(source, destination, tuple(times)))
+        times = [names[i] for i in found.times]
+        known = found.producer.times if found.producer and len(options.columns or ()) < 3 else ()
+        # The first records may lack the producer's best time.
+        best = known if set(times) <= set(known) else tuple(times)
+        choices.insert(0, Fields(names[found.source], names[found.destination], best))
         description = f"{found.producer.name} (JSON)" if found.producer else "JSON"
         description += f", {found.describe(names, options.times)}"
     else:
         description = _without_endpoints(names, preset, options)
-    usable = tuple(dict.fromkeys(filter(None, (_usable(each, options.times) for each in choices))))
-    if not usable:
-        raise InputError("--columns needs JSON paths that are separate, with no quotes in them")
-    return JsonReader(description, usable, options.timezone)
+    if not options.times:
+        choices = [choice._replace(times=()) for choice in choices]
+    return JsonReader(description, tuple(dict.fromkeys(choices)), options.timezone)
 
 
-def _paths(record: dict[str, Any], above: Path = ()) -> Iterator[Path]:
+def _paths(record: dict[str, Any], above: str = "") -> Iterator[str]:
     for key, value in record.items():
-        if isinstance(value, dict):
-            yield from _paths(value, (*above, key)) if len(above) < 8 else ()
-        else:
-            yield (*above, key)
-
-
-def _spellings(name: str) -> list[Path]:
-    """A dot may be part of a key, or step into an object."""
-    first, _, rest = name.partition(".")
-    return [(name,), (first, rest), tuple(name.split("."))] if rest else [(name,)] * 3
-
-
-def _time_paths(producer: Preset, source: Path, seen: list[Path]) -> list[Path]:
-    """The producer's times in its order, also those that the first records lack."""
-    nested = [_spellings(name)[len(source) > 1] for name in producer.times]
-    return nested if set(seen) <= set(nested) else seen
+        if not isinstance(value, dict):
+            yield above + key
+        elif len(above) < _LONGEST_PATH:
+            yield from _paths(value, f"{above}{key}.")
 
 
 def _other_choices(preset: Preset, options: ReadOptions) -> list[Fields]:
     """What a record may turn out to be, whatever the first ones are."""
     if options.columns:
-        spellings = zip(*(_spellings(name.strip()) for name in options.columns), strict=True)
-        return [Fields(source, target, tuple(time)) for source, target, *time in spellings]
-    producers = [preset] if preset.endpoints else PRODUCERS
+        source, destination, *time = (name.strip() for name in options.columns)
+        return [Fields(source, destination, tuple(time))]
     return [
-        Fields(source, target, tuple(_time_paths(producer, source, [])))
-        for producer, style in product(producers, range(3))
+        Fields(*pair, producer.times)
+        for producer in ([preset] if preset.endpoints else PRODUCERS)
         if Family.JSON in producer.families
-        for source, target in (
-            (_spellings(a)[style], _spellings(b)[style]) for a, b in producer.endpoints
-        )
+        for pair in producer.endpoints
     ]
-
-
-def _usable(fields: Fields, timed: bool) -> Fields | None:
-    """The fields, if one struct can hold them all."""
-    fields = fields if timed else fields._replace(times=())
-    paths = [*fields[:2], *fields.times]
-    clash = any(a == b[: len(a)] for i, a in enumerate(paths) for b in paths[:i] + paths[i + 1 :])
-    return None if clash or _UNUSABLE_KEY.search("".join(map("".join, paths))) else fields
 
 
 def _without_endpoints(names: list[str], preset: Preset, options: ReadOptions) -> str:

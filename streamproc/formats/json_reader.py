@@ -2,19 +2,30 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
 
-from streamproc.errors import printable
-from streamproc.formats.json_fields import FieldDecoder, Fields, decoder_for
+from streamproc.formats.json_fields import values_at
 from streamproc.formats.json_framing import PROBLEMS, frame
 from streamproc.formats.records import NO_ADDRESS, Fault, Records
 from streamproc.formats.scanning import whole_lines
-from streamproc.formats.vetting import NOT_UTF8, Rules, vet
+from streamproc.formats.times import parse_times
+from streamproc.formats.vetting import Rules, vet
 from streamproc.graph.arrays import Bytes, Ints
+from streamproc.graph.batch import NO_TIME
 from streamproc.graph.labels import Labels
+
+_WRONG_TYPE = "an endpoint is neither a string nor an integer"
+_skim = msgspec.json.Decoder(msgspec.Raw).decode_lines
+
+
+class Fields(NamedTuple):
+    source: str
+    destination: str
+    times: tuple[str, ...] = ()
+    """The first of these that is set gives a record's time."""
 
 
 @dataclass(frozen=True)
@@ -30,87 +41,72 @@ class JsonReader:
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         text, frames, used = frame(data, final, self.lines)
-        spans, bad = frames[:, :2], frames[:, 2] > 0
-        problems = frames[bad][: None if self.rules.thorough else 1].tolist()
-        faults = [Fault(start, PROBLEMS[problem]) for start, _, problem in problems]
+        spans, faults = self._validate(text, frames)
         if self.array and final and not data.rstrip().endswith(b"]"):
             faults.append(Fault(len(data), "the JSON array is not closed"))
-        if faults and not self.lines:
-            return replace(Records.join([]), faults=faults), used
-        if faults or not self.lines:
-            records = self._read(*_gather(text, spans[~bad]), spans[~bad, 0], self.choices)
-        else:
-            records = self._read(text, spans, spans[:, 0], self.choices)
+        records = self._read(text, spans, self.choices, data.isascii())
         return replace(records, faults=faults + records.faults), used
 
     def boundary(self, data: bytes) -> int | None:
         return (whole_lines(data) or None) if self.lines else None
 
-    def _read(
-        self, text: Bytes, spans: Ints, offsets: Ints, choices: tuple[Fields, ...]
-    ) -> Records:
-        """Read records that have only white space between them. Faults are put at `offsets`."""
-        decoder = decoder_for(choices[0])
-        objects, rows, faults = _decode(decoder, text, spans, self.rules.thorough)
-        sources, destinations, plain = decoder.endpoints(objects)
-        lacking = rows[
-            (sources.starts == sources.ends) & (destinations.starts == destinations.ends)
-        ]
-        raw = Records(
-            sources,
-            destinations,
-            decoder.times(objects, self.timezone),
-            faults=[Fault(int(offsets[row]), reason) for row, reason in faults],
+    def _validate(self, text: Bytes, frames: Ints) -> tuple[Ints, list[Fault]]:
+        """The spans of the valid records. All are checked at once; halving finds a bad one."""
+        faults: list[Fault] = []
+        good = np.zeros(len(frames), np.bool_)
+        ranges = [(0, len(frames))] if len(frames) else []
+        while ranges and (self.rules.thorough or not faults):
+            low, high = ranges.pop()
+            reason = _complaint(text, frames[low:high], self.lines)
+            if reason is None:
+                good[low:high] = True
+            elif high - low == 1:
+                faults.append(Fault(int(frames[low, 0]), reason))
+            else:
+                ranges += ((low + high) // 2, high), (low, (low + high) // 2)
+        return (frames if good.all() else frames[good])[:, :2], faults
+
+    def _read(self, text: Bytes, spans: Ints, choices: tuple[Fields, ...], plain: bool) -> Records:
+        fields = choices[0]
+        a, b, *times = values_at(text, spans, [*fields[:2], *fields.times])
+        time = None
+        for values in times:
+            if time is None or (time == NO_TIME).any():
+                found = parse_times(values.texts, self.timezone)
+                time = found if time is None else np.where(time == NO_TIME, found, time)
+        lacking = (a.texts.starts == a.texts.ends) & (b.texts.starts == b.texts.ends)
+        raw, offsets, wrong = Records(a.texts, b.texts, time), spans[:, 0], a.unusual | b.unusual
+        if wrong.any():
+            faults = [Fault(offset, _WRONG_TYPE) for offset in offsets[wrong].tolist()]
+            raw, offsets = replace(raw.take(~wrong), faults=faults), offsets[~wrong]
+        records = vet(raw, offsets, self.rules, plain=plain and a.verbatim and b.verbatim)
+        if len(choices) == 1 or not lacking.any():
+            return records
+        rest = spans[lacking]
+        others = values_at(text, rest, [choice.source for choice in choices[1:]])
+        likely = tuple(
+            choice
+            for choice, values in zip(choices[1:], others, strict=True)
+            if (values.texts.starts < values.texts.ends).any()
         )
-        records = vet(raw, offsets[rows], self.rules, plain=plain)
-        if not len(lacking) or len(choices) == 1:
+        if not likely:
             return records
-        rest, rest_spans = _gather(text, spans[lacking])
-        seen = rest.tobytes()
-        others = tuple(c for c in choices[1:] if f'"{c.source[-1]}"'.encode() in seen)
-        if not others:
-            return records
-        records.skipped[NO_ADDRESS] -= len(lacking)
-        return Records.join([records, self._read(rest, rest_spans, offsets[lacking], others)])
+        records.skipped[NO_ADDRESS] -= len(rest)
+        return Records.join([records, self._read(text, rest, likely, plain)])
 
 
-def _gather(text: Bytes, spans: Ints) -> tuple[Bytes, Ints]:
-    """A copy of just these records."""
-    copy = Labels(text, spans[:, 0].copy(), spans[:, 1].copy()).prefixed(b"\n")
-    return copy.data, np.column_stack([copy.starts, copy.ends])
-
-
-def _decode(
-    decoder: FieldDecoder, text: Bytes, spans: Ints, thorough: bool
-) -> tuple[list[Any], Ints, list[tuple[int, str]]]:
-    """The good records, their rows, and the rows and faults of the others.
-
-    All are decoded in one call, and a bad one is found by halving.
-    """
-    objects: list[Any] = []
-    good, faults = np.zeros(len(spans), np.bool_), list[tuple[int, str]]()
-    ranges = [(0, len(spans))] if len(spans) else []
-    while ranges and (thorough or not faults):
-        low, high = ranges.pop()
-        try:
-            decoded = decoder.decode(text[spans[low, 0] : spans[high - 1, 1]].data)
-            reason = "" if len(decoded) == high - low else "the line holds several JSON objects"
-        except (msgspec.DecodeError, RecursionError, UnicodeDecodeError) as error:
-            reason = _explain(error)
-        if not reason and high - low == len(spans):
-            return decoded, np.arange(high), faults
-        if not reason:
-            objects += decoded
-            good[low:high] = True
-        elif high - low == 1:
-            faults.append((low, reason))
-        else:
-            ranges += ((low + high) // 2, high), (low, (low + high) // 2)
-    return objects, np.flatnonzero(good), faults
-
-
-def _explain(error: Exception) -> str:
-    detail = re.sub(r"JSON is malformed: | \(byte \d+\)", "", printable(str(error)[:200]))
-    if isinstance(error, msgspec.ValidationError):
-        return f"a field has the wrong type ({detail})"
-    return NOT_UTF8 if "utf-8" in detail.lower() else f"the record is not valid JSON ({detail})"
+def _complaint(text: Bytes, frames: Ints, lines: bool) -> str | None:
+    """Why these neighbouring records are not all valid, if they are not."""
+    if problem := frames[:, 2].max():
+        return PROBLEMS[problem]
+    if lines:
+        text = text[frames[0, 0] : frames[-1, 1]]
+    else:  # leave out the commas between them
+        text = Labels(text, frames[:, 0].copy(), frames[:, 1].copy()).prefixed(b"\n").data
+    try:
+        records = _skim(text.data)
+    except (msgspec.DecodeError, RecursionError) as error:
+        detail = re.sub(r"JSON is malformed: | \(byte \d+\)", "", str(error))
+        return f"the record is not valid JSON ({detail})"
+    # "}" before "{" is valid only between records, so no record can reach across two frames.
+    return None if len(records) == len(frames) else "the line holds several JSON objects"

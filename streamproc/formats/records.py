@@ -2,13 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from streamproc.formats.addresses import normalise
-from streamproc.graph.arrays import Ints
+from streamproc.graph.arrays import Array, Ints
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.labels import Labels
 
@@ -48,6 +48,14 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.sources)
+
+    def take(self, rows: Array) -> Self:
+        return replace(
+            self,
+            sources=self.sources.take(rows),
+            destinations=self.destinations.take(rows),
+            time=None if self.time is None else self.time[rows],
+        )
 
     def batch(self, bipartite: bool) -> EdgeBatch:
         return EdgeBatch.from_labels(

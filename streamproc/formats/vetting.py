@@ -6,7 +6,7 @@ A kernel picks out the few labels that may be special, and Python judges each di
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cache
 
@@ -22,7 +22,6 @@ from streamproc.graph.labels import MAX_LABEL_BYTES, Labels
 
 PLACEHOLDERS = frozenset({"null", "none", "nan", "na", "n/a", "#n/a", "\\n", "(empty)", "unknown"})
 """What stands for a missing value among numbers or addresses. Among names, these are names."""
-NOT_UTF8 = "a label is not UTF-8 (name the encoding with --encoding)"
 _CONTROL = re.compile(rb"[\x00\n\r]")
 _SIEVE = 1 << 16
 _DOT, _NINE, _COLON = b".9:"
@@ -38,7 +37,7 @@ _REASONS = {
     _Label.NOT_ADDRESS: "an endpoint is not an IP address",
     _Label.EMPTY: "one endpoint is empty",
     _Label.CONTROL: "a label holds a line break or a NUL byte",
-    _Label.NOT_UTF8: NOT_UTF8,
+    _Label.NOT_UTF8: "a label is not UTF-8 (name the encoding with --encoding)",
     _Label.LONG: f"a label is longer than the limit of {MAX_LABEL_BYTES:,} bytes",
 }
 _BAD_TIME = "the time is neither an epoch number nor year-month-day hour:minute:second"
@@ -96,8 +95,7 @@ def vet(
         elif verdict is not None:
             skipped[verdict] += 1
         keep[row] = verdict is None
-    time = None if raw.time is None else raw.time[keep]
-    return Records(raw.sources.take(keep), raw.destinations.take(keep), time, skipped, faults)
+    return replace(raw.take(keep), skipped=skipped, faults=faults)
 
 
 def _classify(labels: Labels, rules: Rules, plain: bool) -> Array:

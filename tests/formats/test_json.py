@@ -1,10 +1,11 @@
 import json
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamproc.errors import InputError
+from streamproc.formats.json_fields import values_at
 from streamproc.formats.json_framing import frame
 from streamproc.formats.limits import MAX_JSON_DEPTH, MAX_RECORD_BYTES
 from streamproc.graph.batch import NO_TIME
@@ -25,6 +26,33 @@ def test_frames_are_the_objects_that_were_written(objects, lines):
     text = "\n".join(map(json.dumps, objects)) if lines else json.dumps(objects, indent=1)
     _, frames, _ = frame(text.encode(), True, lines)
     assert [json.loads(text[start:end]) for start, end, _ in frames] == objects
+
+
+keys = st.sampled_from(["a", "b", "a.b", "ab", "b.a", "", '"a":', "\\"])
+leaves = st.one_of(texts, keys, st.integers(), st.sampled_from([None, True, 0.5]))
+trees = st.recursive(
+    leaves, lambda inner: st.lists(inner, max_size=2) | st.dictionaries(keys, inner), max_leaves=6
+)
+
+
+def flattened(record, above=""):
+    for key, value in record.items():
+        yield above + key, value
+        if isinstance(value, dict):
+            yield from flattened(value, f"{above}{key}.")
+
+
+@settings(max_examples=150)
+@given(st.lists(st.dictionaries(keys, trees), max_size=3), st.sampled_from([None, 1]))
+def test_values_are_those_that_the_json_module_finds(records, indent):
+    paths = ["a.b", "b", "a.b.a", "ab"]
+    text, frames, _ = frame(json.dumps(records, indent=indent).encode(), True, False)
+    for path, found in zip(paths, values_at(text, frames[:, :2], paths), strict=True):
+        for row, record in enumerate(records):
+            value = next((value for name, value in flattened(record) if name == path), None)
+            usual = value is None or type(value) in (str, int)
+            assert found.unusual[row] != usual
+            assert not usual or found.texts[row].decode() == ("" if value is None else str(value))
 
 
 @pytest.mark.parametrize(
@@ -95,8 +123,9 @@ def test_nesting_up_to_the_limit_is_read(load):
         (GOOD * 9 + '{"src": "a" "dst": "b"}\n' + GOOD, "line 10: the record is not valid JSON"),
         (GOOD + GOOD[:15], "line 2: the record is not a whole JSON object"),
         ("# exported\n" + GOOD, "line 1: the record is not a whole JSON object"),
+        (GOOD + GOOD.strip() * 2, "line 2: the line holds several"),
         (GOOD + "[1, 2]\n", "line 2"),
-        (GOOD + '{"src": true, "dst": "b"}\n', "line 2: a field has the wrong type.*src"),
+        (GOOD + '{"src": true, "dst": "b"}\n', "line 2: an endpoint is neither"),
         (GOOD + '{"src": "a\\u0000", "dst": "b"}\n', "line 2: .*NUL"),
         (GOOD + '{"src": "\\ud800", "dst": "b"}\n', "line 2"),
         (b'{"src": "\xe9", "dst": "b"}\n', "line 1: .*--encoding"),
