@@ -92,11 +92,11 @@ class EdgeSample:
         )
         self._insert(records)
 
-    def edges(self) -> SampledEdges:
-        """The held edges, in an order that depends on nothing but the set."""
+    def edges(self, *, ordered: bool = True) -> SampledEdges:
+        """The held edges. If `ordered`, in an order that depends on nothing but the set."""
         held = self._held()
         u, v = self._slots["u"][held], self._slots["v"][held]
-        order = np.argsort(edge_hashes(u, v))
+        order = np.argsort(edge_hashes(u, v)) if ordered else slice(None)
         return SampledEdges(u[order], v[order])
 
     def expire(self, before: int) -> None:
