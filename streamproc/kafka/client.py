@@ -1,6 +1,5 @@
 """Makes librdkafka clients, and turns their failures into messages that hold no secret."""
 
-import gc
 import logging
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -133,19 +132,6 @@ class Link:
             if value and _SECRET.search(name):
                 text = text.replace(value, "***")
         return text
-
-
-@contextmanager
-def gc_paused() -> Iterator[None]:
-    """For making thousands of messages: the garbage collector's sweeps would halve the speed."""
-    if not gc.isenabled():
-        yield
-        return
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.enable()
 
 
 def _is_denial(error: KafkaError) -> bool:

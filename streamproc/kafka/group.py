@@ -6,7 +6,8 @@ from typing import cast
 from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
 
 from streamproc.kafka.address import Topic
-from streamproc.kafka.client import Link, gc_paused
+from streamproc.kafka.client import Link
+from streamproc.kafka.memory import gc_paused
 
 log = logging.getLogger(__name__)
 

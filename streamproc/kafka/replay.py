@@ -12,7 +12,8 @@ from confluent_kafka import KafkaError, Message, TopicPartition
 from streamproc.errors import SourceChangedError
 from streamproc.graph.arrays import Array, Flags, Ints
 from streamproc.kafka.address import Topic
-from streamproc.kafka.client import Link, gc_paused
+from streamproc.kafka.client import Link
+from streamproc.kafka.memory import gc_paused, release_prefetched
 
 T = TypeVar("T")
 
@@ -98,6 +99,7 @@ class Replay:
                         [TopicPartition(topic.name, p) for p in done]
                     )
                 yield batch
+        release_prefetched()
 
     def close(self) -> None:
         self._consumer.close()
