@@ -59,17 +59,16 @@ def measure(seeds: int) -> None:
         width = -(-isqrt(4 * 10**power) // (hubs - 1))
         count, edges = comb(hubs, 2) * comb(width, 2), hubs * width
         cycles.append(count)
-        for shares, make in (
-            (counting, OneCopy),
-            (detection, lambda t, s: Detection(NO_LIMIT, s, t)),
-        ):
-            peaks = [peak(make(count, seed), hubs, width) for seed in range(seeds)]
-            shares.append(np.mean(peaks) / edges)
+        peaks = [peak(OneCopy(count, seed), hubs, width) for seed in range(seeds)]
+        counting.append(np.mean(peaks) / edges)
+        # Detection stores so few edges that their number varies widely.
+        peaks = [peak(Detection(NO_LIMIT, seed, count), hubs, width) for seed in range(4 * seeds)]
+        detection.append(np.mean(peaks) / edges)
         rows.append((f"{count:.1e}", f"{edges:,}", f"{counting[-1]:.2%}", f"{detection[-1]:.4%}"))
     curves = {"counting": counting, "detection": detection}
     slopes = {name: np.polyfit(np.log(cycles), np.log(y), 1)[0] for name, y in curves.items()}
     rows.append(("log-log slope", "", *(f"{slope:.2f}" for slope in slopes.values())))
-    title = f"Stored share against T on overlapping onions, {seeds} seeds"
+    title = f"Stored share against T on overlapping onions, {seeds} and {4 * seeds} seeds"
     print_table(title, ("T", "edges", f"counting, a = {AMPLIFICATION:g}", "detection"), rows)
     try:
         print(f"\nPlot: {plot(cycles, curves, slopes)}")
