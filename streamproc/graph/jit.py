@@ -1,6 +1,7 @@
 """How kernels are compiled: cached on disk, with the GIL released."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -11,16 +12,22 @@ from numba.extending import intrinsic
 F = TypeVar("F", bound=Callable[..., Any])
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, **options: bool) -> F:
     """Compile a function over arrays.
 
     numba caches beside the source or, if that is read-only, in the user's cache folder or
     NUMBA_CACHE_DIR. With none of them writable, each process compiles for itself.
     """
+    jit = partial(numba.njit, nogil=True, error_model="numpy", **options)
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(F, jit(cache=True)(function))
     except RuntimeError:
-        return cast(F, numba.njit(nogil=True, error_model="numpy")(function))
+        return cast(F, jit()(function))
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that cannot allocate, and in return counts no references to its arrays."""
+    return kernel(function, _nrt=False)
 
 
 def inline(function: F) -> F:

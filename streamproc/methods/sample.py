@@ -14,7 +14,7 @@ import numpy as np
 from streamproc.graph.arrays import Array, Flags, Floats, Ids, Ints
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import edge_hashes
-from streamproc.graph.jit import inline, kernel, prefetch
+from streamproc.graph.jit import inline, kernel, lean_kernel, prefetch
 from streamproc.methods.contract import Arrays
 
 _SLOT = np.dtype([("u", "<u8"), ("v", "<u8"), ("seen", "<u4"), ("rank", "<u2"), ("home", "<i2")])
@@ -28,7 +28,8 @@ _DELETED = 0x8000  # set in a rank: the slot only remembers which partition dele
 _SPLIT = -1  # a home: the edge came from more than one partition
 _FIRST_SLOTS = 1 << 10
 _MAX_REMEMBERED = 1 << 20
-_LOOKAHEAD = 16
+_LOOKAHEAD = 32
+_SWEEP = 512
 _CUTOFF, _LIVE, _USED, _PEAK = range(4)
 
 
@@ -149,16 +150,30 @@ class EdgeSample:
 @inline
 def _first_choice(u: np.uint64, v: np.uint64, size: int) -> int:
     spread = (u + v * np.uint64(0xD6E8FEB86659FD93)) * np.uint64(0x9E3779B97F4A7C15)
-    return int(((spread >> np.uint64(32)) * np.uint64(size)) >> np.uint64(32))
+    return int(np.int64(((spread >> np.uint64(32)) * np.uint64(size)) >> np.uint64(32)))
+
+
+@inline
+def _next(slots: Array, at: int) -> int:
+    return at + 1 if at + 1 < len(slots) else 0
 
 
 @inline
 def _find(slots: Array, u: np.uint64, v: np.uint64) -> int:
-    """The edge's slot, or the empty one where it would go."""
-    at = np.int64(_first_choice(u, v, len(slots)))
+    """The edge's slot, or the empty one that ends the search."""
+    at = _first_choice(u, v, len(slots))
     while slots[at].v != 0 and (slots[at].v != v or slots[at].u != u):
-        at = at + 1 if at + 1 < len(slots) else np.int64(0)
-    return int(at)
+        at = _next(slots, at)
+    return at
+
+
+@inline
+def _vacancy(slots: Array, u: np.uint64, v: np.uint64, cutoff: int) -> int:
+    """The first slot on the edge's way that is empty or evicted."""
+    at = _first_choice(u, v, len(slots))
+    while slots[at].v != 0 and slots[at].rank & ~_DELETED < cutoff:
+        at = _next(slots, at)
+    return at
 
 
 @kernel
@@ -170,24 +185,24 @@ def _admit(
     count = 0
     for i in range(len(u)):
         rank = np.float32(priority[i]).view(np.uint32) >> 16
-        if rank < cutoff:
-            record = records[count]
-            record.u, record.v = u[i], v[i]
-            record.rank = rank | _DELETED if len(present) and not present[i] else rank
-            record.seen = min(max(time[i] // 1000, 0), 0xFFFFFFFF) if len(time) else 0
-            record.home = partition[i] if len(partition) else 0
-            count += 1
+        record = records[count]  # written either way, as a branch here would be a coin toss
+        record.u, record.v = u[i], v[i]
+        record.rank = rank | _DELETED if len(present) and not present[i] else rank
+        record.seen = min(max(time[i] // 1000, 0), 0xFFFFFFFF) if len(time) else 0
+        record.home = partition[i] if len(partition) else 0
+        count += int(rank < cutoff)
     return records[:count]
 
 
-@kernel
+@lean_kernel
 def _insert(slots: Array, per_rank: Array, state: Ints, capacity: int, records: Array) -> int:
     """Apply records until the table needs room; return how many were applied."""
     cutoff, live, used, peak = state[_CUTOFF], state[_LIVE], state[_USED], state[_PEAK]
     done = 0
     while done < len(records) and 4 * used < 3 * len(slots):
         ahead = records[min(done + _LOOKAHEAD, len(records) - 1)]
-        prefetch(slots, _first_choice(ahead.u, ahead.v, len(slots)))
+        for step in (0, 2, 4):  # a search seldom goes past three cache lines
+            prefetch(slots, _first_choice(ahead.u, ahead.v, len(slots)) + step)
         record = records[done]
         done += 1
         rank = record.rank & ~_DELETED
@@ -197,7 +212,8 @@ def _insert(slots: Array, per_rank: Array, state: Ints, capacity: int, records: 
         was_live = slot.v != 0 and slot.rank < cutoff
         is_live = record.rank == rank
         if slot.v == 0:
-            used += 1
+            slot = slots[_vacancy(slots, record.u, record.v, cutoff)]
+            used += slot.v == 0
             slot.u, slot.v, slot.home = record.u, record.v, record.home
         elif slot.home != record.home:
             slot.home = _SPLIT
@@ -219,18 +235,21 @@ def _insert(slots: Array, per_rank: Array, state: Ints, capacity: int, records: 
 @kernel
 def _rehash(old: Array, new: Array, cutoff: int, remember: bool) -> int:
     """Move the slots worth keeping to `new`, which may be `old`; return their number."""
-    start = 0
-    while old[start].v != 0:  # from an empty slot on, entries only ever move backwards
-        start += 1
-    used = 0
-    for step in range(len(old)):
-        slot = old[start + step if start + step < len(old) else start + step - len(old)]
-        u, v, seen, rank, home = slot.u, slot.v, slot.seen, slot.rank, slot.home
-        slot.v = 0
-        if v != 0 and (rank & ~_DELETED if remember else rank) < cutoff:
-            slot = new[_find(new, u, v)]
-            slot.u, slot.v, slot.seen, slot.rank, slot.home = u, v, seen, rank, home
-            used += 1
+    at = 0
+    while old[at].v != 0:  # from an empty slot on, entries only ever move backwards
+        at += 1
+    mask = ~_DELETED if remember else -1
+    kept, used = np.empty(_SWEEP, _SLOT), 0
+    for left in range(len(old), 0, -_SWEEP):
+        count = 0
+        for _ in range(min(left, _SWEEP)):
+            kept[count] = old[at]
+            count += (old[at].v != 0) & (old[at].rank & mask < cutoff)
+            old[at].v = 0
+            at = _next(old, at)
+        for i in range(count):
+            new[_find(new, kept[i].u, kept[i].v)] = kept[i]
+        used += count
     return used
 
 
