@@ -139,7 +139,7 @@ class Pipe:
 def find_inputs(paths: Sequence[str | os.PathLike[str]]) -> Iterator[File | Pipe]:
     if not paths:
         raise InputError("no file was named")
-    for given in dict.fromkeys(map(os.fspath, paths)):
+    for given in dict.fromkeys(os.fspath(path) for path in paths):
         path = Path(given)
         try:
             mode = 0 if given == "-" else os.stat(given).st_mode  # noqa: PTH116, as Path("") is "."
