@@ -64,7 +64,7 @@ class _Everything(Collector):
 
 def count_exactly(sample: EdgeSample, top: int) -> Estimate:
     """The answer for a sample that holds the whole graph."""
-    graph = Graph.from_edges(*sample.edges())
+    graph = Graph.from_edges(*sample.edges(ordered=False))
     if top:
         sums = sum_cycles(graph)
         count, leading = int(sums.total), leaders(graph.ids, sums.per_node, top)

@@ -1,6 +1,6 @@
 """The 95% interval around a sampled count."""
 
-from math import exp, sqrt
+from math import exp, inf, sqrt
 from statistics import NormalDist
 
 from streamproc.methods.contract import CONFIDENCE, Estimate
@@ -15,12 +15,14 @@ TOO_FEW_CYCLES = (
 )
 
 
-def bounded(count: Total, edges: float, held: float) -> Estimate:
+def bounded(count: Total, edges: float, held: float, least_keep: float) -> Estimate:
     """An estimate from a sample that held `held` of about this many `edges`.
 
     A sample that misses a clump of cycles underrates both the count and its variance, so the
     upper bound is the count whose own margin, at the same relative error, reaches down to the
-    estimate. It also allows for a few cycles that the sample had no reason to catch.
+    estimate. It is never closer than a few typical sampled cycles. And where nodes are kept as
+    rarely as `least_keep`, whole clumps of them go unseen, so it moves out by what one cycle of
+    such nodes would count for, or by half if that is less.
     """
     if count.value <= 0:
         return Estimate(0.0, 0.0, None, False, edges, warnings=(TOO_FEW_CYCLES,))
@@ -29,6 +31,7 @@ def bounded(count: Total, edges: float, held: float) -> Estimate:
     if margin > _WIDEST:
         return Estimate(count.value, low, None, False, edges, warnings=(TOO_FEW_CYCLES,))
     above = max(count.value * margin / (1 - margin), _UNSEEN_CYCLES * (edges / held) ** 2)
+    above += min(least_keep**-4, above / 2)
     return Estimate(count.value, low, count.value + above, False, edges)
 
 
@@ -36,4 +39,6 @@ def half_width(estimate: Estimate) -> float:
     """The distance to the farther bound, as a share of the estimate."""
     if estimate.exact:
         return 0.0
-    return float("inf") if estimate.high is None else estimate.high / estimate.value - 1
+    if estimate.high is None or not estimate.value:
+        return inf
+    return estimate.high / estimate.value - 1

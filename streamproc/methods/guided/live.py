@@ -127,5 +127,5 @@ class LiveRound(LiveSample):
 
 
 def _plain(sample: Weighed, top: int) -> Estimate:
-    estimate = bounded(sample.count, float(sample.stands_for().sum()), len(sample.ends))
+    estimate = bounded(sample.count, *sample.extent)
     return replace(estimate, top=leaders(*sample.node_counts(), top)) if top else estimate

@@ -32,6 +32,7 @@ class _Outcome(NamedTuple):
     weight: float
     edges: float
     held: float
+    least_keep: float
     split_edges: float
 
 
@@ -144,8 +145,7 @@ class Guided(Method[Estimate]):
             self._forecast = forecast(collector.design, sample, levels)
         # Weights come from the forecast: a round's own variance is low when its count is.
         weight = float(1 / self._forecast[mix])
-        edges, held = float(sample.stands_for().sum()), collector.sample
-        self._rounds.append(_Outcome(*count, weight, edges, len(held), held.split_edges))
+        self._rounds.append(_Outcome(*count, weight, *sample.extent, collector.sample.split_edges))
         if self._top:
             ranking = Ranking.empty() if self._moved else self._ranking
             ids, counts = sample.node_counts()
@@ -162,4 +162,4 @@ class Guided(Method[Estimate]):
         shares = weights / weights.sum()
         count = Total(dot(shares, values), dot(shares**2, variances))
         edges = last.edges if self._moved else self._edges
-        return bounded(count, edges, last.held)
+        return bounded(count, edges, last.held, last.least_keep)

@@ -34,9 +34,9 @@ def with_suspects(main: Round, watched: Watched, top: int) -> tuple[Estimate, fl
     )
     count = Total(rest.value + alone.sums.total, rest.variance + alone.variance)
     signed = (mixed, 1), (twice, -1), (alone, 1)
-    edges = sum(sign * float(part.stands_for().sum()) for part, sign in signed)
-    held = max(len(mixed.ends), 1)
-    estimate, calm = bounded(count, edges, held), bounded(rest, edges, held)
+    edges = sum(sign * part.extent[0] for part, sign in signed)
+    held, least_keep = max(len(mixed.ends), 1), mixed.extent[2]
+    estimate, calm = (bounded(each, edges, held, least_keep) for each in (count, rest))
 
     # The watch may be too thin to show the suspects' cycles, but their degrees limit them.
     allowed, hidden = _limits(alone, watched.suspects)

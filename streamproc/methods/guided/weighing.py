@@ -54,6 +54,11 @@ class Weighed:
     def count(self) -> Total:
         return Total(self.sums.total, self.variance)
 
+    @property
+    def extent(self) -> tuple[float, float, float]:
+        """The graph's edges as estimated, the edges held, and the least probability of a node."""
+        return float(self.stands_for().sum()), len(self.ends), float(self.keep.min(initial=1))
+
     def stands_for(self) -> Floats:
         """How many edges of the graph each sampled one stands for."""
         return 1 / (at_ends(self.ends, self.keep) * self.coin)

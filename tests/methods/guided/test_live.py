@@ -128,3 +128,15 @@ def test_a_graph_that_triples_or_empties_has_drifted():
     assert grown.covers()
     assert emptied.live.drifted
     assert emptied.live.estimate().value == 0
+
+
+@pytest.mark.parametrize("targets", [60, 5000])
+def test_scanners_that_share_no_target_add_no_cycles(targets):
+    forest = np.arange(40_000).reshape(-1, 2)
+    follower = Follower(at(0, forest), seed=0, budget=2000)
+    scans = [(50_000 + target % 2, 60_000 + target) for target in range(targets)]
+    follower.add(at(1, scans))
+    estimate = follower.live.estimate()
+    assert estimate.value == estimate.low == 0
+    assert estimate.high != 0
+    assert follower.live.drifted == (targets == 5000)  # too many to watch, so they might
