@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from streamproc.formats import cells
-from streamproc.formats.columns import by_name, numbered
+from streamproc.formats.columns import Kind, by_name, kind_of, numbered
 from streamproc.formats.limits import TOO_LONG
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import Family, fold
@@ -21,6 +21,7 @@ from streamproc.graph.labels import Labels
 
 _LINE = re.compile(rb"[^\r\n]*")
 _CHANGED = "the columns change here, so give the joined files separately"
+_STRAY = "this looks like text among rows of numbers (give --format edges if it is an edge)"
 
 
 @dataclass(frozen=True)
@@ -92,9 +93,17 @@ class TableReader:
         line = line_at(data, offset).decode(errors="replace").lstrip("\ufeff")
         if self.chatter and re.fullmatch(self.chatter, line.strip()):
             return SUMMARY
-        if self.options.header is False and not self.header:
-            return None
-        return self._as_header(split_line(line, chr(self.grammar.delimiter)), offset)
+        row = split_line(line, chr(self.grammar.delimiter))
+        headless = self.options.header is False and not self.header
+        verdict = None if headless else self._as_header(row, offset)
+        return verdict or (Fault(offset, _STRAY) if self._is_stray(row) else None)
+
+    def _is_stray(self, row: list[str]) -> bool:
+        """Whether it is a sentence among rows of numbers, such as a program's error message."""
+        ends = self.grammar.source, self.grammar.destination
+        if not self.rules.numbers or len(row) < max(3, max(ends) + 1):
+            return False
+        return all(kind_of(row[i]) is Kind.NAME for i in {*ends, 2})
 
     def _as_header(self, names: list[str], offset: int) -> str | Fault | None:
         if self.header and list(map(fold, names)) == list(map(fold, self.header)):

@@ -117,6 +117,7 @@ def _reader(
     rules = Rules(
         lenient=bool(columns.producer) or Kind.ADDRESS in kinds,
         identifiers=identifiers,
+        numbers=kinds <= {Kind.EPOCH, Kind.INTEGER} and not (options.format or names),
         addresses=addresses,
         words=words | {name.lower() for name in names},
     )

@@ -30,7 +30,7 @@ _DOT, _NINE, _COLON = b".9:"
 class _Label(IntEnum):
     """What a label can be. A record is judged by the greater of its two."""
 
-    FINE, WORD, NOT_ADDRESS, UNSET, EMPTY, CONTROL, NOT_UTF8, LONG = range(8)
+    FINE, NAME, WORD, NOT_ADDRESS, UNSET, EMPTY, CONTROL, NOT_UTF8, LONG = range(9)
 
 
 _REASONS = {
@@ -49,6 +49,8 @@ class Rules:
     """Whether a record with just one empty endpoint is skipped, and not malformed."""
     identifiers: bool = False
     """Whether the labels are numbers or addresses, so that a placeholder is no label."""
+    numbers: bool = False
+    """Whether the labels are numbers, so that a row with two names may be stray text."""
     addresses: bool = False
     """Whether every label must look like an address."""
     words: frozenset[str] = frozenset()
@@ -77,6 +79,7 @@ def vet(
     worst = np.maximum(a, b)
     unset = (worst == _Label.UNSET) | ((worst == _Label.EMPTY) & (rules.lenient | (a == b)))
     doubtful = (worst > _Label.WORD) | ((worst == _Label.WORD) & (rules.identifiers | (a == b)))
+    doubtful |= np.minimum(a, b) == _Label.NAME
     if raw.time is not None:
         doubtful |= raw.time == BAD_TIME
     keep = ~unset
@@ -134,11 +137,16 @@ def _judge(label: bytes, rules: Rules) -> _Label:
         return _Label.UNSET
     if rules.addresses and "." not in text[:5] and ":" not in text[:5]:
         return _Label.NOT_ADDRESS
-    return _Label.WORD if text in rules.words else _Label.FINE
+    if text in rules.words:
+        return _Label.WORD
+    return _Label.NAME if rules.numbers and not text[0].isdigit() else _Label.FINE
 
 
 @cache
 def _sieve(rules: Rules) -> Flags:
+    """By `_slot`: whether a label that does not begin with a digit needs a closer look."""
+    if rules.numbers:
+        return np.ones(_SIEVE, np.bool_)
     words = Labels.from_bytes(
         [word.encode() for word in {"-", *PLACEHOLDERS, *rules.words} if word]
     )

@@ -213,3 +213,11 @@ def test_a_log_cut_inside_an_address_is_refused(load):
     log = writers.FILES["zeek"]([("10.0.0.1", "10.0.0.234", 1_700_000_000_000)] * 2)
     with pytest.raises(InputError, match="line 7"):
         load(log[: log.rindex(b"34\t53")])
+
+
+def test_a_sentence_among_numbers_is_no_edge_unless_the_format_is_given(load):
+    content = "1 2\n2 3\nout of memory\n3 4\nann bob\n4 5\n"
+    with pytest.raises(InputError, match="line 3: this looks like text"):
+        load(content)
+    assert ("out", "of") in pairs_of(*load(content, format="edges"))
+    assert ("ann", "bob") in pairs_of(*load(content.replace("out of memory", "5 6")))
