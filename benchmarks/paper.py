@@ -42,14 +42,14 @@ def read(graph: Known, method: PaperCount) -> float:
     return peak / len(graph.u)
 
 
-def outcomes(graph: Known, seeds: int, *, hint: bool = True) -> list[Outcome]:
-    """Runs at a budget of SHARE of the edges, without those that refused it."""
+def outcomes(graph: Known, seeds: int, *, hint: bool = True, share: float = SHARE) -> list[Outcome]:
+    """Runs at a budget of this share of the edges, without those that refused it."""
     found, edges = [], len(graph.u)
     for seed in range(seeds):
-        method = PaperCount(int(SHARE * edges), seed, graph.cycles, edges if hint else None)
+        method = PaperCount(int(share * edges), seed, graph.cycles, edges if hint else None)
         try:
-            share = read(graph, method)
-            found.append(Outcome(method.answer(), share))
+            stored = read(graph, method)
+            found.append(Outcome(method.answer(), stored))
         except BudgetError:
             continue
     return found
@@ -93,15 +93,24 @@ def hard() -> None:
     print_table(title, ("graph", "given", *COLUMNS), rows())
 
 
-def ablations(seeds: int = 20) -> None:
+def ablations(seeds: int = 10) -> None:
     def rows() -> Iterator[tuple[str, ...]]:
-        graphs = [graph for graph, _ in large_instances()]
-        for graph in *graphs, generated("heavy edge", *instances.heavy_edge(300_000)):
-            uniform = [paper_ablations.one_node_rate(graph, SHARE, seed) for seed in range(seeds)]
+        for name, instance, share in [
+            ("onion K(2, 500,000)", instances.onion(500_000), SHARE),
+            ("overlapping K(8, 125,000)", instances.overlapping_onions(8, 125_000), SHARE),
+            ("overlapping K(8, 750,000)", instances.overlapping_onions(8, 750_000), 0.06),
+            ("heavy edge", instances.heavy_edge(300_000), SHARE),
+        ]:
+            graph = generated(name, *instance)
+            whole = [run.answer.value for run in outcomes(graph, seeds, share=share)]
+            uniform = [paper_ablations.one_node_rate(graph, share, seed) for seed in range(seeds)]
             blind = [paper_ablations.no_oracles(graph, seed) for seed in range(seeds)]
-            yield graph.name, errors(graph, uniform)[1], errors(graph, blind)[1]
+            cells = (
+                errors(graph, runs)[1] if runs else "refused" for runs in (whole, uniform, blind)
+            )
+            yield name, f"{share:.0%}", *cells
 
-    header = "graph", f"one node rate, storing {SHARE:.0%}", "no oracles"
+    header = "graph", "budget", "the whole method", "one node rate", "no oracles"
     print_table(f"Median error with one idea taken out, {seeds} seeds", header, rows())
 
 

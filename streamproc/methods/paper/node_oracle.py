@@ -5,6 +5,7 @@ the other oracles decide.
 """
 
 from streamproc.graph.arrays import Ints
+from streamproc.methods.paper.memo import recall, remember
 from streamproc.methods.paper.nested import nested, unpack, word
 from streamproc.methods.paper.node_sets import PRIMED, R1A, R1B, R2A, R2B, S1, opposite_labels
 from streamproc.methods.paper.oracles import (
@@ -16,8 +17,6 @@ from streamproc.methods.paper.oracles import (
     adjacent_wedges_are_heavy,
     edge_is_heavy,
     is_valid,
-    recall,
-    remember,
     wedge_is_heavy,
 )
 from streamproc.methods.paper.sampled_graph import candidates, onion_end, onions, paths
@@ -31,11 +30,12 @@ def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
         return False  # a cycle is fixed by one of the node's edges and the edge across from it
     hits = recall(o.memo, NODE, node, label, exponent)
     if hits < 0:
+        steps = o.graph.steps[0]
         if label == S1:
             hits = _opposite_hits(o, node, exponent, cutoff)
         else:
             hits = _adjacent_hits(o, node, label, abs(exponent), cutoff)
-        remember(o.memo, NODE, node, label, exponent, hits)
+        remember(o.memo, NODE, node, label, exponent, hits, steps - o.graph.steps[0])
     return bool(hits > cutoff)
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Array, Floats, Ints
-from streamproc.graph.hashing import mix
 from streamproc.methods.paper.levels import EXPONENTS
-from streamproc.methods.paper.nested import nested, pack, unpack
+from streamproc.methods.paper.memo import new_memo, recall, remember
+from streamproc.methods.paper.nested import nested, unpack
 from streamproc.methods.paper.node_sets import PRIMED, Q1A, Q1B, Q_EDGE, Q_WEDGE, NodeSets
 from streamproc.methods.paper.sampled_graph import (
     SampledGraph,
@@ -24,7 +24,6 @@ from streamproc.methods.paper.sampled_graph import (
 
 WEDGE, EDGE, REFINED_EDGE, NODE = range(4)
 COUNT_ROW, NODE_ROW, EDGE_ROW = range(3)
-_MEMO_SLOTS = 1 << 18
 
 
 class Oracles(NamedTuple):
@@ -35,7 +34,6 @@ class Oracles(NamedTuple):
     """By place in the neighbour lists: the edge's depth in Q^edge."""
     heavy_edges_possible: bool
     memo: Ints
-    """Recent answers. They are functions of the samples, so a forgotten one comes out the same."""
     scratch: Ints
     """A row each for the cycles listed by the count, the node oracle and the edge oracles."""
 
@@ -71,25 +69,9 @@ def oracles_of(sets: NodeSets, graph: Graph, sampled: SampledGraph, edge_depths:
         cutoffs(sets),
         edge_depths[edge_at],
         heavy_edges_possible(sets, edge_depths),
-        np.full((min(_MEMO_SLOTS, 1 << (8 * len(edge_at)).bit_length()), 2), -1),
+        new_memo(len(edge_at)),
         np.empty((3, len(edge_at) + 2), np.int64),
     )
-
-
-@nested
-def recall(memo: Ints, kind: int, a: int, b: int, exponent: int) -> int:
-    """The number remembered for this query, or -1."""
-    nodes, query = pack(a, b), kind << 8 | exponent & 0xFF
-    slot = mix(np.uint64(nodes ^ query << 50)) & np.uint64(len(memo) - 1)
-    known, value = unpack(memo[slot, 1])
-    return value if memo[slot, 0] == nodes and known == query else -1
-
-
-@nested
-def remember(memo: Ints, kind: int, a: int, b: int, exponent: int, value: int) -> None:
-    nodes, query = pack(a, b), kind << 8 | exponent & 0xFF
-    slot = mix(np.uint64(nodes ^ query << 50)) & np.uint64(len(memo) - 1)
-    memo[slot, 0], memo[slot, 1] = nodes, pack(query, value)
 
 
 @nested
@@ -101,9 +83,10 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
         return False
     hits = recall(o.memo, WEDGE, a, b, exponent)
     if hits < 0:
+        steps = o.graph.steps[0]
         nowhere = g.steps[:0]
         hits = shared_neighbours(g, a, b, Q_WEDGE, -exponent, nowhere, int(cutoff) + 2)
-        remember(o.memo, WEDGE, a, b, exponent, hits)
+        remember(o.memo, WEDGE, a, b, exponent, hits, steps - o.graph.steps[0])
     return bool(hits - (g.depths[middle, Q_WEDGE] <= -exponent) > cutoff)
 
 
@@ -134,12 +117,13 @@ def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
     a, b = min(a, b), max(a, b)
     hits = recall(o.memo, EDGE, a, b, exponent)
     if hits < 0:
+        steps = o.graph.steps[0]
         hits = 0
         ends, found = (Q_EDGE, -exponent), o.scratch[EDGE_ROW]
         for path in found[: paths(g, a, b, ends, ends, found)]:
             v, u = unpack(path)
             hits += o.edge_depths[find_edge(g.offsets, g.lists, v, u)] <= -exponent
-        remember(o.memo, EDGE, a, b, exponent, hits)
+        remember(o.memo, EDGE, a, b, exponent, hits, steps - o.graph.steps[0])
     return bool(hits > o.cutoffs[EDGE, exponent])
 
 
@@ -161,6 +145,7 @@ def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
     g, cutoff = o.graph, o.cutoffs[REFINED_EDGE, -2 * level]
     hits = recall(o.memo, REFINED_EDGE, u, v, level)
     if hits < 0:
+        steps = o.graph.steps[0]
         hits = 0
         found = o.scratch[EDGE_ROW]
         found = found[: paths(g, v, u, (Q1A, level), (Q1B, level), found)]
@@ -169,7 +154,7 @@ def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
                 break
             x, y = unpack(path)
             hits += g.ids[x] < g.ids[y] and not adjacent_wedges_are_heavy(o, x, y, u, v, level)
-        remember(o.memo, REFINED_EDGE, u, v, level, hits)
+        remember(o.memo, REFINED_EDGE, u, v, level, hits, steps - o.graph.steps[0])
     return bool(hits > cutoff)
 
 

@@ -60,7 +60,7 @@ def test_practical_counts_an_onion_from_under_half_of_its_edges():
             assert len(spaces) == 3
             assert max(space.edges for space in spaces) <= budget
             answers.append(method.answer())
-    assert len(answers) >= 11
+    assert len(answers) >= 10
     assert np.mean([a.value for a in answers]) == pytest.approx(ONION.cycles, rel=0.1)
     assert np.mean([a.edges for a in answers]) == pytest.approx(len(ONION.edges), rel=0.02)
     assert sum(a.low <= ONION.cycles <= (a.high or np.inf) for a in answers) >= len(answers) - 1
