@@ -1,9 +1,10 @@
 """The speed of a pass over a file, as a ratio to the bare library that could read it.
 
-A pass is reading, hashing and the guided method's first collector. Two workers each fill
-their own, and the merge at the end of the pass is left out.
+A pass is reading, hashing and collecting, averaged over the passes of a guided run. Two workers
+each fill their own collector, and the work between passes is left out.
 """
 
+import copy
 import gzip
 import multiprocessing
 import os
@@ -23,6 +24,7 @@ import pyarrow.csv
 from benchmarks.common import DATA, fastest, print_table
 from streamproc.formats.options import ReadOptions
 from streamproc.graph.skewed import skewed_edges
+from streamproc.methods.contract import Collector
 from streamproc.methods.guided.method import Guided
 from streamproc.sources.contract import Span
 from streamproc.sources.files import FileSource
@@ -41,12 +43,29 @@ class Table(NamedTuple):
     header: bool = False
 
 
-def one_pass(source: FileSource, budget: int | None, spans: Sequence[Span]) -> int:
-    collector, records = Guided(budget, seed=1).collector() if budget else None, 0
-    for batch, _ in source.read(spans):
-        records += batch.records
-        if collector is not None:
+Collectors = Sequence[Collector | None]
+
+
+def collectors_of(source: FileSource, budget: int | None) -> Collectors:
+    """A fresh collector for each pass of a guided run, which this makes in order to learn them."""
+    if budget is None:
+        return [None]
+    method, fresh = Guided(budget, seed=1), []
+    while (collector := method.collector()) is not None:
+        fresh.append(copy.deepcopy(collector))
+        for batch, _ in source.read(source.begin_pass(1)):
             collector.add(batch)
+        method.finish_pass(collector)
+    return fresh
+
+
+def passes(source: FileSource, collectors: Collectors, spans: Sequence[Span]) -> int:
+    records = 0
+    for collector in copy.deepcopy(collectors):
+        for batch, _ in source.read(spans):
+            records += batch.records
+            if collector is not None:
+                collector.add(batch)
     return records
 
 
@@ -128,29 +147,30 @@ def on_cores(count: int) -> Iterator[None]:
 
 def compare(bare: Sequence[Callable[[], int]], ours: Sequence[Callable[[], int]]) -> list[str]:
     """The best baseline's nanoseconds a record, and the speed of each of ours against it."""
-    (records,) = {task() for task in (*bare, *ours)}
-    seconds = fastest(*bare, *ours)
-    best = min(seconds[: len(bare)])
-    return [f"{1e9 * best / records:.0f}", *(f"{best / t:.2f}" for t in seconds[len(bare) :])]
+    tasks = *bare, *ours
+    records = [task() for task in tasks]
+    assert not any(count % records[0] for count in records), "they read different records"
+    costs = [1e9 * seconds / count for seconds, count in zip(fastest(*tasks), records, strict=True)]
+    best = min(costs[: len(bare)])
+    return [f"{best:.0f}", *(f"{best / cost:.2f}" for cost in costs[len(bare) :])]
 
 
 def delimited_rows(table: Table, pool: ProcessPoolExecutor) -> Iterator[list[object]]:
     source = FileSource([table.path], ReadOptions(columns=tuple(map(str, table.columns))))
-    alone = [partial(one_pass, source, budget, source.begin_pass(1)) for budget in BUDGETS]
+    runs = [collectors_of(source, budget) for budget in BUDGETS]
 
-    def shared(budget: int | None) -> int:
+    def shared(collectors: Collectors) -> int:
         shares = [[span] for span in source.begin_pass(2)]
-        return sum(pool.map(partial(one_pass, source, budget), shares))
+        return sum(pool.map(partial(passes, source, collectors), shares))
 
     with on_cores(1):
         bare = [partial(bare_csv, table, False, streaming) for streaming in (False, True)]
-        cells = compare(bare, alone)
-    yield [table.name, 1, 1, *cells]
+        cells = compare(bare, [partial(passes, source, run, source.begin_pass(1)) for run in runs])
+    yield [table.name, 1, *cells]
     with on_cores(2):
         bare = [partial(bare_csv, table, True, streaming) for streaming in (False, True)]
-        time, *ratios = compare(bare, [*alone, *(partial(shared, budget) for budget in BUDGETS)])
-    yield ["", 2, 1, time, *ratios[: len(BUDGETS)]]
-    yield ["", 2, 2, time, *ratios[len(BUDGETS) :]]
+        cells = compare(bare, [partial(shared, run) for run in runs])
+    yield ["", 2, *cells]
 
 
 def logs() -> Iterator[tuple[str, bytes, tuple[str, str]]]:
@@ -171,9 +191,10 @@ def logs() -> Iterator[tuple[str, bytes, tuple[str, str]]]:
 def json_rows(folder: Path) -> Iterator[list[object]]:
     path = folder / "flows.json"
     for name, text, fields in logs():
-        path.write_bytes(text * (150_000_000 // len(text)))
+        path.write_bytes(text * (100_000_000 // len(text)))
         source = FileSource([path], ReadOptions())
-        ours = [partial(one_pass, source, budget, source.begin_pass(1)) for budget in BUDGETS]
+        runs = [collectors_of(source, budget) for budget in BUDGETS]
+        ours = [partial(passes, source, run, source.begin_pass(1)) for run in runs]
         with on_cores(1):
             cells = compare([partial(bare_json, path, struct(*fields))], ours)
         yield [name, len(text) // text.count(b"\n"), *cells]
@@ -185,7 +206,7 @@ def main() -> None:
     with TemporaryDirectory() as folder, ProcessPoolExecutor(2, spawn) as pool:
         print_table(
             "Delimited text: speed as a ratio to bare pyarrow",
-            ("file", "cores", "workers", "pyarrow, ns a record", *COLUMNS),
+            ("file", "cores and workers", "pyarrow, ns a record", *COLUMNS),
             (row for table in tables(Path(folder)) for row in delimited_rows(table, pool)),
         )
         print_table(
