@@ -4,7 +4,7 @@ import mmh3
 import numpy as np
 
 from streamproc.graph.arrays import Bytes, Floats, Ids, Ints
-from streamproc.graph.jit import inline, kernel, load_word
+from streamproc.graph.jit import inline, kernel, lean_kernel, load_word
 
 _C1 = np.uint64(0x87C37B91114253D5)
 _C2 = np.uint64(0x4CF5AD432745937F)
@@ -92,10 +92,15 @@ def _word(data: Bytes, start: int, length: int) -> np.uint64:
     return word
 
 
-@kernel
 def hash_spans(data: Bytes, starts: Ints, ends: Ints) -> Ids:
     """`node_id` of each `data[start:end]`."""
     ids = np.empty(len(starts), np.uint64)
+    _murmur3(data, starts, ends, ids)
+    return ids
+
+
+@lean_kernel
+def _murmur3(data: Bytes, starts: Ints, ends: Ints, ids: Ids) -> None:
     for i in range(len(starts)):
         at, end = starts[i], ends[i]
         length = np.uint64(end - at)
@@ -112,4 +117,3 @@ def hash_spans(data: Bytes, starts: Ints, ends: Ints) -> Ids:
             h1 ^= _rotate(_word(data, at, min(end - at, 8)) * _C1, 31) * _C2
         h1 = (h1 ^ length) + (h2 ^ length)
         ids[i] = mix(h1) + mix((h2 ^ length) + h1)
-    return ids

@@ -32,13 +32,24 @@ def empty_tally(entries: int) -> Ids:
 
 @kernel
 def mark(tally: Ids, u: Ids, v: Ids, counts: Bytes, rows: Ints, key: np.uint64) -> None:
-    """Make `counts[i]` marks for the edge in each of the rows."""
-    for i in rows:
-        place = edge_hash(u[i], v[i], key)
-        for _ in range(counts[i]):
-            at = (place >> np.uint64(32)) * np.uint64(64 * len(tally)) >> np.uint64(32)
+    """Make `counts[i]` marks for the edge in each of the rows, which must make at least one.
+
+    All first marks are made, then all second ones, since a loop of random length is slow.
+    """
+    places, left = np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint8)
+    for i in range(len(rows)):
+        row = np.uint64(rows[i])
+        places[i], left[i] = edge_hash(u[row], v[row], key), counts[row]
+    active = len(rows)
+    while active:
+        again = np.uint64(0)
+        for i in range(active):
+            at = (places[i] >> np.uint64(32)) * np.uint64(64 * len(tally)) >> np.uint64(32)
             tally[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
-            place = mix(place)
+            more = left[i] - 1
+            places[again], left[again] = mix(places[i]), more
+            again += np.uint64(more > 0)
+        active = int(np.int64(again))
 
 
 def read_tally(tally: Ids) -> Total | None:
