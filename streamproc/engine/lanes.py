@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from streamproc.engine.window import Window
 from streamproc.graph.batch import EdgeBatch
@@ -65,22 +66,24 @@ def scan(
                 return
 
 
-def scan_for(
-    seconds: float,
-    source: Source,
-    lane: Lane,
-    collector: Collector,
-    saved: Arrays,
-    window: Window | None,
-) -> tuple[Lane, Arrays]:
-    """A worker's task: take a lane further for a while. Running it twice does no harm."""
-    if saved:
-        collector.merge(saved)
-    deadline = None
-    with closing(scan(source, lane, collector, window)) as steps:
-        for _ in steps:
-            # The clock starts with the first batch, as finding one's place in a gzip file is slow.
-            deadline = deadline or time.monotonic() + seconds
-            if time.monotonic() > deadline and lane.records:
-                break
-    return lane, collector.to_arrays()
+class Task(NamedTuple):
+    """A worker's job: take a lane further for a while, from what it has collected so far."""
+
+    seconds: float
+    source: Source
+    lane: Lane
+    fresh: Collector
+    saved: Arrays
+    window: Window | None
+
+    def perform(self) -> tuple[Lane, Arrays]:
+        if self.saved:
+            self.fresh.merge(self.saved)
+        deadline = None
+        with closing(scan(self.source, self.lane, self.fresh, self.window)) as steps:
+            for _ in steps:
+                # The clock starts with the first batch: finding one's place in a gzip file is slow.
+                deadline = deadline or time.monotonic() + self.seconds
+                if time.monotonic() > deadline and self.lane.records:
+                    break
+        return self.lane, self.fresh.to_arrays()

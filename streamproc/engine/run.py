@@ -7,12 +7,13 @@ from collections import Counter
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Generic
 
 import msgspec
 
 from streamproc.engine.checkpoints import Checkpoints
-from streamproc.engine.lanes import Lane, scan, share_out
+from streamproc.engine.lanes import Lane, Task, scan, share_out
 from streamproc.engine.progress import Interrupted, Observer, Progress, current_run
 from streamproc.engine.snapshot import Snapshot
 from streamproc.engine.window import NewestTime, Window
@@ -125,14 +126,10 @@ class Run(Generic[Answer]):
                     self._save({number: collector})
 
     def _read_in_workers(self, workers: Workers, fresh: Collector) -> None:
-        lanes, window, seconds = self.state.lanes, self.state.window, self._harness.interval
+        lanes, window = self.state.lanes, self.state.window
+        task_for = partial(Task, self._harness.interval, self._source, fresh=fresh, window=window)
         while busy := [n for n, lane in enumerate(lanes) if self._has_work(lane, fresh)]:
-            tasks = [
-                workers.submit(
-                    seconds, self._source, lanes[n], fresh, self._saved.get(n, {}), window
-                )
-                for n in busy
-            ]
+            tasks = [workers.submit(task_for(lanes[n], saved=self._saved.get(n, {}))) for n in busy]
             while wait(tasks, 0.2).not_done:
                 self._observe()
                 workers.check()
@@ -159,10 +156,10 @@ class Run(Generic[Answer]):
                 "to and no lag guard covers the run. Set min.compaction.lag.ms above the run's "
                 "length, with message.timestamp.type=LogAppendTime: `streamproc doctor` prints how"
             )
-        spaces = [state.peak, collector.space(), *(lane.space for lane in state.lanes)]
-        state.peak = highest(spaces)
-        state.lanes[0].space = highest(spaces[1:])
-        self._report()
+        merged = collector.space()
+        state.peak = highest([state.peak, merged, *(lane.space for lane in state.lanes)])
+        with suppress(Interrupted):  # the pass is read, so it is better finished than dropped
+            self._observe(merged)
         if not collector.auxiliary:
             state.records = sum(lane.records for lane in state.lanes)
             state.skipped = dict(sum((Counter(lane.skipped) for lane in state.lanes), Counter()))
@@ -173,7 +170,7 @@ class Run(Generic[Answer]):
         state.passes += 1
         state.lanes = []
 
-    def _observe(self) -> None:
+    def _observe(self, *spaces: Space) -> None:
         if observer := self._harness.observer:
             state = self.state
             observer(
@@ -183,14 +180,9 @@ class Run(Generic[Answer]):
                     sum(lane.left for lane in state.lanes),
                     state.pass_size,
                     time.monotonic() - self._pass_began,
-                    highest([lane.space for lane in state.lanes]),
+                    highest([*spaces, *(lane.space for lane in state.lanes)]),
                 )
             )
-
-    def _report(self) -> None:
-        """Observe at a moment when it is better to finish the step in hand than to stop."""
-        with suppress(Interrupted):
-            self._observe()
 
     def _charge_time(self) -> None:
         now = time.monotonic()

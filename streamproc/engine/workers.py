@@ -11,11 +11,9 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from streamproc.engine.lanes import Lane, scan_for
-from streamproc.engine.window import Window
+from streamproc.engine.lanes import Lane, Task
 from streamproc.errors import StreamprocError, UsageError, quoted
-from streamproc.methods.contract import Arrays, Collector
-from streamproc.sources.contract import Source
+from streamproc.methods.contract import Arrays
 
 _CONNECT_SECONDS = 10
 
@@ -26,19 +24,9 @@ class Workers(NamedTuple):
     check: Callable[[], None] = lambda: None
     """Raises if tasks can no longer be expected to finish."""
 
-    def submit(
-        self,
-        seconds: float,
-        source: Source,
-        lane: Lane,
-        collector: Collector,
-        saved: Arrays,
-        window: Window | None,
-    ) -> Future[tuple[Lane, Arrays]]:
+    def submit(self, task: Task) -> Future[tuple[Lane, Arrays]]:
         # As bytes, a task is fixed at this moment, and one that Dask runs again starts afresh.
-        return self.executor.submit(
-            _perform, pickle.dumps((seconds, source, lane, collector, saved, window))
-        )
+        return self.executor.submit(_perform, pickle.dumps(task))
 
 
 @contextmanager
@@ -54,12 +42,12 @@ def open_workers(count: int, scheduler: str | None, patience: float) -> Iterator
         yield None
 
 
-def _perform(task: bytes) -> tuple[Lane, Arrays]:
-    seconds, source, *rest = pickle.loads(task)
+def _perform(packed: bytes) -> tuple[Lane, Arrays]:
+    task: Task = pickle.loads(packed)
     try:
-        return scan_for(seconds, source, *rest)
+        return task.perform()
     finally:
-        source.disconnect()
+        task.source.disconnect()
 
 
 @contextmanager

@@ -25,7 +25,7 @@ from streamproc.engine.result import Result
 from streamproc.engine.run import Harness
 from streamproc.engine.streams import Stream, open_stream
 from streamproc.engine.tail import Tail
-from streamproc.errors import BudgetError, InputError
+from streamproc.errors import BudgetError, InputError, StreamprocError
 from streamproc.kafka.admin import MissingTopicError
 from streamproc.kafka.election import Election
 from streamproc.kafka.publisher import Publisher
@@ -69,8 +69,7 @@ class Leader:
                 except MissingTopicError:
                     raise
                 except (BudgetError, InputError) as error:  # trying again at once would not help
-                    log.error("%s; trying again at the next interval", error)
-                    self._metrics.runs["failed"].inc()
+                    self._give_up(error, harness)
                     tick = due
                 else:
                     on_success()
@@ -84,6 +83,14 @@ class Leader:
         if self._tail:
             self._tail.close()
         self._tail = None
+
+    def _give_up(self, error: StreamprocError, harness: Harness) -> None:
+        """Forget the run's checkpoints and the count it assumed, or the next would fail alike."""
+        log.error("%s; trying again at the next interval", error)
+        self._metrics.runs["failed"].inc()
+        self._previous = None
+        if harness.checkpoints:
+            harness.checkpoints.clear()
 
     def _step(self, harness: Harness, *, scheduled: bool) -> None:
         if self._tail and not scheduled:

@@ -144,6 +144,15 @@ def test_a_run_that_cannot_fit_is_counted_as_failed_and_nothing_is_published(lab
     assert (lab.results(url), service.metric("estimate")) == ([], None)
 
 
+def test_a_failed_run_is_not_resumed_once_the_topic_is_mended(lab, start, tmp_path):
+    url = lab.create({})
+    lab.send(url, [(b"no edge", b"1")])
+    service = start("serve", url, "--interval", "300ms", "--checkpoint-dir", tmp_path / "state")
+    service.await_log("none of the topic's")
+    lab.insert(url, SMALL)
+    assert eventually(lambda: service.metric("estimate") == brute_force(SMALL))
+
+
 def test_health_follows_the_loop(lab):
     pulse, address = Pulse(), f"127.0.0.1:{free_port()}"
     with endpoints(address, Metrics("job"), pulse, 1.0, Topic.parse(lab.create())):
