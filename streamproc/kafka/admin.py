@@ -80,7 +80,9 @@ class Admin:
     def identify(self) -> tuple[str, int]:
         """The topic's id and its number of partitions. Raises MissingTopicError."""
         topics = TopicCollection([self.topic.name])
-        (found,) = self._ask(lambda s: self._client.describe_topics(topics, request_timeout=s))
+        (found,) = self._ask(
+            lambda s: self._client.describe_topics(topics, request_timeout=s), identifying=True
+        )
         return str(found.topic_id), len(found.partitions)
 
     def describe(self) -> TopicState:
@@ -146,7 +148,11 @@ class Admin:
         return [answer.offset for answer in found]
 
     def _ask(
-        self, request: Callable[[float], Mapping[Any, Future[Any]]], action: str = "reach"
+        self,
+        request: Callable[[float], Mapping[Any, Future[Any]]],
+        action: str = "reach",
+        *,
+        identifying: bool = False,
     ) -> list[Any]:
         deadline = time.monotonic() + self._patience
         while True:
@@ -157,7 +163,9 @@ class Admin:
                 if error.code() == KafkaError.TOPIC_ALREADY_EXISTS:
                     return []
                 if error.code() == KafkaError.UNKNOWN_TOPIC_OR_PART:
-                    raise MissingTopicError(f"the topic {self.topic} does not exist") from None
+                    if identifying:
+                        raise MissingTopicError(f"the topic {self.topic} does not exist") from None
+                    self.identify()  # a new topic is listed before its partitions answer
                 if not _passing(error):
                     raise self._link.error(action, error) from None
                 if time.monotonic() > deadline:
@@ -178,11 +186,15 @@ class Admin:
 
 
 def _passing(error: KafkaError) -> bool:
-    """Whether the error is one that a restart or a change of leader causes for a while."""
+    """Whether it is an error that a restart, a new topic or a change of leader causes for a while."""
     return error.code() < 0 or error.code() in {
         KafkaError.LEADER_NOT_AVAILABLE,
         KafkaError.NOT_LEADER_FOR_PARTITION,
         KafkaError.OFFSET_NOT_AVAILABLE,
         KafkaError.REQUEST_TIMED_OUT,
         KafkaError.NOT_CONTROLLER,
+        KafkaError.UNKNOWN_LEADER_EPOCH,
+        KafkaError.FENCED_LEADER_EPOCH,
+        KafkaError.REPLICA_NOT_AVAILABLE,
+        KafkaError.UNKNOWN_TOPIC_OR_PART,
     }

@@ -75,8 +75,9 @@ def test_a_resumed_run_keeps_to_the_offsets_that_it_froze(saving, lab):
 
 
 def test_a_checkpoint_of_two_workers_resumes_in_one(saving):
-    interrupt(STREAM, after_records=60_000, workers=2, **SAMPLED, **saving)
-    result, first = resumed(STREAM, **SAMPLED, **saving)
+    long = np.tile(STREAM, (10, 1))
+    interrupt(long, after_records=60_000, workers=2, **SAMPLED, **saving)
+    result, first = resumed(long, **SAMPLED, **saving)
     assert first > (2, 60_000)
     assert answer_of(result) == answer_of(streamproc.count(GRAPH, **SAMPLED))
 
