@@ -186,7 +186,7 @@ class Admin:
 
 
 def _passing(error: KafkaError) -> bool:
-    """Whether it is an error that a restart, a new topic or a change of leader causes for a while."""
+    """Whether a restart, a new topic or a change of leader causes this error for a while."""
     return error.code() < 0 or error.code() in {
         KafkaError.LEADER_NOT_AVAILABLE,
         KafkaError.NOT_LEADER_FOR_PARTITION,
