@@ -145,12 +145,15 @@ def on_cores(count: int) -> Iterator[None]:
         pin(every)
 
 
-def compare(bare: Sequence[Callable[[], int]], ours: Sequence[Callable[[], int]]) -> list[str]:
+def compare(
+    bare: Sequence[Callable[[], int]], ours: Sequence[Callable[[], int]], repeats: int = 3
+) -> list[str]:
     """The best baseline's nanoseconds a record, and the speed of each of ours against it."""
     tasks = *bare, *ours
     records = [task() for task in tasks]
     assert not any(count % records[0] for count in records), "they read different records"
-    costs = [1e9 * seconds / count for seconds, count in zip(fastest(*tasks), records, strict=True)]
+    times = fastest(*tasks, repeats=repeats)
+    costs = [1e9 * seconds / count for seconds, count in zip(times, records, strict=True)]
     best = min(costs[: len(bare)])
     return [f"{best:.0f}", *(f"{best / cost:.2f}" for cost in costs[len(bare) :])]
 
@@ -191,12 +194,12 @@ def logs() -> Iterator[tuple[str, bytes, tuple[str, str]]]:
 def json_rows(folder: Path) -> Iterator[list[object]]:
     path = folder / "flows.json"
     for name, text, fields in logs():
-        path.write_bytes(text * (100_000_000 // len(text)))
+        path.write_bytes(text * (50_000_000 // len(text)))
         source = FileSource([path], ReadOptions())
         runs = [collectors_of(source, budget) for budget in BUDGETS]
         ours = [partial(passes, source, run, source.begin_pass(1)) for run in runs]
         with on_cores(1):
-            cells = compare([partial(bare_json, path, struct(*fields))], ours)
+            cells = compare([partial(bare_json, path, struct(*fields))], ours, repeats=7)
         yield [name, len(text) // text.count(b"\n"), *cells]
 
 

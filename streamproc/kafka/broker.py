@@ -3,6 +3,7 @@
 import base64
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -186,6 +187,7 @@ def _kafka_jars() -> Path:
 
 
 if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), any_broker(port=9092) as broker:
         print(f"{broker.description} is at kafka://{broker.servers}. Ctrl-C ends it.", flush=True)
         while True:
