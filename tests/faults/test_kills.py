@@ -55,7 +55,7 @@ def job(lab, edges, start, tmp_path):
             return start("serve", edges, *flags, *output, env=env, module="tests.faults.doomed")
 
         def published(self):
-            return [answer_of(result) for result in lab.results(self.output)]
+            return list(map(answer_of, eventually(lambda: lab.results(self.output))))
 
         def seconds_read_again(self, successor):
             """By the first replica's clock, not counting the batch that it was handling."""

@@ -113,11 +113,11 @@ def test_too_many_bad_messages_stop_it_with_nothing_committed(lab, start):
 
 
 def test_killing_the_follower_loses_no_edge(lab, start):
-    graph = random_graph(2000, 120_000, seed=2)
+    graph = random_graph(2000, 250_000, seed=2)
     raw, edges = lab.create({}), lab.create()
     lab.send(raw, flows(graph))
     command = "ingest", raw, "--to", edges, "--follow"
-    for written in (1, 45_000):
+    for written in (1, 35_000):
         follower = start(*command)
         eventually(lambda written=written: sum(lab.ends(edges)) >= written)
         follower.kill()

@@ -95,7 +95,7 @@ def test_live_results_follow_deletions_and_expiry_exactly_while_the_graph_fits(l
     lab.insert(url, SMALL[:200], value=b"seen now")
     lab.remove(url, SMALL[:20])
     assert published(SMALL[20:200])
-    lab.insert(url, SMALL[200:], value=b"%d" % (1000 * (time.time() - 3596)))
+    lab.insert(url, SMALL[200:], value=b"%d" % (1000 * (time.time() - 3592)))
     assert published(SMALL[20:])
     assert published(SMALL[20:200])
     assert len(lab.results(url, "full")) == 1
