@@ -2,7 +2,6 @@ import logging
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
 from streamproc.errors import UsageError
@@ -51,13 +50,11 @@ def test_every_format_has_a_writer():
 
 
 @pytest.mark.parametrize("row", expected_counts(), ids=lambda row: row["file"])
-def test_public_data_gives_its_published_edges(row):
+def test_public_data_gives_its_published_counts(row):
     columns = ("2", "3") if row["columns"] == "2,3" else None
     batches = read(DATA / row["file"], columns=columns, times="flows" in row["file"])
-    keys = np.sort(np.concatenate([3 * batch.u + batch.v for batch in batches]))
-    assert 1 + np.count_nonzero(np.diff(keys)) == int(row["edges"])
-    if int(row["edges"]) < 200_000:
-        assert drive(Exact(None), *batches).value == int(row["four_cycles"])
+    answer = drive(Exact(None), *batches)
+    assert (answer.edges, answer.value) == (int(row["edges"]), int(row["four_cycles"]))
 
 
 @pytest.mark.parametrize(
