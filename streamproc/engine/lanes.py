@@ -2,11 +2,12 @@
 
 import time
 from collections import Counter
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from streamproc.engine.progress import Observer, Progress
 from streamproc.engine.window import Window
 from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.contract import Arrays, Collector, Space
@@ -45,6 +46,22 @@ def share_out(spans: Sequence[Span], workers: int) -> list[Lane]:
     for lane in lanes:
         lane.spans.sort(key=lambda span: (span.part, span.start))
     return lanes
+
+
+def whole_pass(source: Source) -> Lane:
+    """Begin a pass that one reader makes alone."""
+    (lane,) = share_out(source.begin_pass(1), 1)
+    return lane
+
+
+def batches(source: Source, lane: Lane, observer: Observer | None = None) -> Iterator[EdgeBatch]:
+    """The lane's batches, for a reader that keeps no sample. Each is counted once dealt with."""
+    size, began = lane.left, time.monotonic()
+    for batch, rest in source.read(lane.spans):
+        yield batch
+        lane.count(batch, rest)
+        if observer:
+            observer(Progress(1, lane.records, lane.left, size, time.monotonic() - began, Space()))
 
 
 def scan(

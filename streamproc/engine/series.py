@@ -1,15 +1,14 @@
 """The count over time: one window after another, over files that are parsed only once."""
 
 import logging
-import time
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
 
 from streamproc.engine.jobs import counting_method, run_count
-from streamproc.engine.lanes import share_out
+from streamproc.engine.lanes import batches, whole_pass
 from streamproc.engine.options import Options
-from streamproc.engine.progress import Observer, Progress
+from streamproc.engine.progress import Observer
 from streamproc.engine.result import Result
 from streamproc.engine.run import Harness
 from streamproc.engine.streams import Stream, named_inputs, open_stream
@@ -17,7 +16,6 @@ from streamproc.engine.units import iso_time
 from streamproc.engine.window import UNTIMED, Window
 from streamproc.errors import InputError, UsageError
 from streamproc.kafka.address import is_topic
-from streamproc.methods.contract import Space
 from streamproc.sources.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -62,14 +60,9 @@ def count_series(
 
 def _fill(timeline: Timeline, stream: Stream, observer: Observer | None) -> int:
     """Copy the timed records into the timeline; return the number of untimed ones."""
-    (lane,) = share_out(stream.source.begin_pass(1), 1)
-    size, began = lane.left, time.monotonic()
-    timed = Window(None, None)
-    for batch, rest in stream.source.read(lane.spans):
-        batch = timed.apply(batch)
+    timed, untimed = Window(None, None), 0
+    for batch in map(timed.apply, batches(stream.source, whole_pass(stream.source), observer)):
         timeline.append(batch)
-        lane.count(batch, rest)
-        if observer:
-            observer(Progress(1, lane.records, lane.left, size, time.monotonic() - began, Space()))
+        untimed += batch.skipped.get(UNTIMED, 0)
     stream.source.end_pass()
-    return lane.skipped.get(UNTIMED, 0)
+    return untimed

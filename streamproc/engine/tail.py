@@ -1,13 +1,14 @@
 """Keeps the last sample of a full run in step with the topic, for estimates without a replay."""
 
 import time
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
 
+from streamproc.engine.lanes import Lane
 from streamproc.engine.options import Options
 from streamproc.engine.reporting import result_of
 from streamproc.engine.result import Result
@@ -45,20 +46,24 @@ class Tail:
         """Take in what is new or has expired, and estimate. None if nothing has changed."""
         began = time.monotonic()
         window = self._present_window()
-        state = RunState({}, window, f"{self._full.run_id}-{self._updates + 1}")
-        with closing(self._source.read(self._source.tail())) as chunks:
-            for batch, _ in chunks:
-                self._take(window.apply(batch) if window else batch, state)
+        lane = Lane(self._source.tail())
+        with closing(self._source.read(lane.spans)) as chunks:
+            for batch, rest in chunks:
+                batch = window.apply(batch) if window else batch
+                self._take(batch)
+                lane.count(batch, rest)
                 tick()
         if window and window.start:
             self._sample.expire(window.start // 1000)
-        elif not state.records:
+        elif not lane.records:
             return None
         estimate = self._sample.estimate()
-        if not state.records and estimate.edges == self._edges:
+        if not lane.records and estimate.edges == self._edges:
             return None
         self._edges = estimate.edges
         self._updates += 1
+        state = RunState({}, window, f"{self._full.run_id}-{self._updates}")
+        state.records, state.skipped = lane.records, lane.skipped
         state.peak, state.seconds = self._sample.space(), time.monotonic() - began
         result = result_of(estimate, self._labels(estimate), state, self._source, self._options)
         self._latest = replace(result, kind="live")
@@ -75,9 +80,7 @@ class Tail:
         start = 1000 * int(time.time() - self._options.window)
         return Window(length, start + length, open_ended=True, last_record_wins=True)
 
-    def _take(self, batch: EdgeBatch, state: RunState) -> None:
-        state.records += batch.records
-        state.skipped = dict(Counter(state.skipped) + Counter(batch.skipped))
+    def _take(self, batch: EdgeBatch) -> None:
         if len(batch):
             self._sample.add(batch)
             if self._options.top:

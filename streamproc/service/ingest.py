@@ -2,14 +2,14 @@
 
 import logging
 import time
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.engine.progress import Observer, Progress
+from streamproc.engine.lanes import batches, whole_pass
+from streamproc.engine.progress import Observer
 from streamproc.errors import InputError
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.kafka.address import Topic
@@ -17,7 +17,6 @@ from streamproc.kafka.admin import Admin, edge_topic_config
 from streamproc.kafka.codec import encode_keys, encode_times
 from streamproc.kafka.doctor import check_config
 from streamproc.kafka.writer import Writer
-from streamproc.methods.contract import Space
 from streamproc.service.recent import RecentEdges
 from streamproc.service.settings import Settings
 from streamproc.sources.files import FileSource
@@ -25,12 +24,12 @@ from streamproc.sources.files import FileSource
 log = logging.getLogger(__name__)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Ingested:
-    records: int = 0
-    written: int = 0
-    repeats: int = 0
-    skipped: dict[str, int] = field(default_factory=dict)
+    records: int
+    written: int
+    repeats: int
+    skipped: dict[str, int]
 
 
 class EdgeWriter:
@@ -75,27 +74,20 @@ def ingest_files(
 ) -> Ingested:
     """Write the files' edges, each with its newest time. Doing it again does no harm."""
     topic = settings.topic_setting("to")
-    tally, began = Ingested(), time.time()
+    now, written, repeats = round(1000 * time.time()), 0, 0
     with closing(FileSource(paths, settings.reading(times=True), once=True)) as source:
-        spans = source.begin_pass(1)
-        size = sum(span.left for span in spans)
+        lane = whole_pass(source)
         writer = EdgeWriter(topic, settings, refresh=0)
         try:
-            for batch, rest in source.read(spans):
-                written = writer.write(batch, round(1000 * began))
-                tally.records += batch.records
-                tally.written += written
-                tally.repeats += len(batch) - written
-                tally.skipped = dict(Counter(tally.skipped) + Counter(batch.skipped))
-                if observer:
-                    left = sum(span.left for span in rest)
-                    observer(Progress(1, tally.records, left, size, time.time() - began, Space()))
+            for batch in batches(source, lane, observer):
+                news = writer.write(batch, now)
+                written, repeats = written + news, repeats + len(batch) - news
         except InputError as error:
             writer.flush()
             raise InputError(
-                f"{error}. The topic has the first {tally.records:,} records; "
+                f"{error}. The topic has the first {lane.records:,} records; "
                 "once the input is mended, ingesting all of it again is safe"
             ) from None
         writer.flush()
         source.end_pass()
-    return tally
+    return Ingested(lane.records, written, repeats, lane.skipped)
