@@ -76,6 +76,11 @@ def edge_hashes(u: Ids, v: Ids) -> Ids:
     return hashes
 
 
+def distinct_rows(u: Ids, v: Ids) -> Ints:
+    """The first row of each distinct edge, in an order that depends on nothing but the set."""
+    return np.unique(edge_hashes(u, v), return_index=True)[1]
+
+
 @inline
 def _rotate(x: np.uint64, bits: int) -> np.uint64:
     return (x << np.uint64(bits)) | (x >> np.uint64(64 - bits))

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from streamproc.errors import UsageError
 from streamproc.graph.arrays import Array
 from streamproc.graph.batch import EdgeBatch
 
@@ -119,6 +120,13 @@ class Finding:
     """The four labels of a real cycle, in order, or None when no cycle was found."""
     split_edges: int = 0
     warnings: tuple[str, ...] = ()
+
+
+def check_budget(budget: int, least: int, purpose: str = "") -> None:
+    if budget < least:
+        raise UsageError(
+            f"a budget of {budget:,} is too small{purpose}: the minimum is {least:,} edges"
+        )
 
 
 def nest(prefix: str, arrays: Arrays) -> Arrays:

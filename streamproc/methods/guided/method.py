@@ -5,9 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.errors import UsageError
 from streamproc.graph.hashing import salt
-from streamproc.methods.contract import Arrays, Collector, Estimate, Method, nest, unnest
+from streamproc.methods.contract import (
+    Arrays,
+    Collector,
+    Estimate,
+    Method,
+    check_budget,
+    nest,
+    unnest,
+)
 from streamproc.methods.exact import count_exactly, exact_from_arrays, exact_to_arrays, leaders
 from streamproc.methods.guided.collectors import Round, Survey
 from streamproc.methods.guided.design import Design
@@ -47,11 +54,7 @@ class Guided(Method[Estimate]):
         self, budget: int, seed: int, error: float | None = None, top: int = 0, live: bool = False
     ) -> None:
         least = max(MIN_BUDGET, BUDGET_PER_TOP_NODE * top)
-        if budget < least:
-            purpose = f" to rank {top:,} nodes" if least > MIN_BUDGET else ""
-            raise UsageError(
-                f"a budget of {budget:,} is too small{purpose}: the minimum is {least:,} edges"
-            )
+        check_budget(budget, least, f" to rank {top:,} nodes" if least > MIN_BUDGET else "")
         self._budget, self._seed, self._error, self._top = budget, seed, error, top
         self._wants_live = live
         self.restore({})

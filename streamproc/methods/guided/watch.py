@@ -10,7 +10,7 @@ import numpy as np
 
 from streamproc.graph.arrays import Flags, Floats, Ids
 from streamproc.graph.batch import EdgeBatch
-from streamproc.graph.hashing import edge_hashes
+from streamproc.graph.hashing import distinct_rows
 from streamproc.methods.contract import Space
 from streamproc.methods.guided.collectors import Round, Survey
 from streamproc.methods.guided.hubs import degrees
@@ -59,7 +59,7 @@ class Watch:
     def add(self, batch: EdgeBatch) -> None:
         present = np.ones(len(batch), bool) if batch.present is None else batch.present
         u, v = batch.u[present], batch.v[present]
-        distinct = np.unique(edge_hashes(u, v), return_index=True)[1]
+        distinct = distinct_rows(u, v)
         self._search(u[distinct], v[distinct], 1.0)
         self._tail.add(batch)
         self._focus.add(batch.take(touching(batch.u, batch.v, self._suspects) | ~present))
@@ -78,7 +78,7 @@ class Watch:
         u, v = np.concatenate([focus, tail], axis=1)
         rates = max(self._focus.rate, self._tail.rate), self._tail.rate
         coin = np.repeat(rates, [len(focus.u), len(tail.u)])
-        rows = np.unique(edge_hashes(u, v), return_index=True)[1]
+        rows = distinct_rows(u, v)
         rows = rows[touching(u[rows], v[rows], self._suspects)]
         return Watched(u[rows], v[rows], coin[rows], self._suspects)
 

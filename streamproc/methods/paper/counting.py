@@ -5,7 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from streamproc.errors import BudgetError, UsageError
-from streamproc.methods.contract import Arrays, Collector, Estimate, Method, nest, unnest
+from streamproc.methods.contract import (
+    Arrays,
+    Collector,
+    Estimate,
+    Method,
+    check_budget,
+    nest,
+    unnest,
+)
 from streamproc.methods.guided.method import Guided
 from streamproc.methods.paper.closing import LaterPass
 from streamproc.methods.paper.collectors import FirstCollector, LaterCollector
@@ -15,6 +23,7 @@ from streamproc.methods.paper.fitting import Progress, after_first_pass
 from streamproc.methods.paper.levels import check_cycles
 from streamproc.methods.paper.plan import Plan, percent, unrelated_edges
 from streamproc.methods.paper.profiles import (
+    MIN_BUDGET,
     Profile,
     check_profile,
     practical_counting,
@@ -22,7 +31,6 @@ from streamproc.methods.paper.profiles import (
 )
 from streamproc.methods.paper.stored import Stored
 
-MIN_BUDGET = 100
 DEFAULT_ERROR = 0.1
 
 
@@ -40,10 +48,7 @@ class PaperCount(Method[Estimate]):
         profile: Profile = "practical",
         error: float | None = None,
     ) -> None:
-        if budget < MIN_BUDGET:
-            raise UsageError(
-                f"a budget of {budget:,} is too small: the minimum is {MIN_BUDGET} edges"
-            )
+        check_budget(budget, MIN_BUDGET)
         if error is not None and not 1e-9 <= error < 1:
             raise UsageError(f"error must be between 1e-9 and 1, not {error}")
         self._budget, self._seed, self._edges = budget, seed, edges

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.errors import UsageError
 from streamproc.graph.arrays import Ids
-from streamproc.methods.contract import Arrays, Collector, Finding, Method
+from streamproc.methods.contract import Arrays, Collector, Finding, Method, check_budget
 from streamproc.methods.paper.detectors import CLOSING_ROOM, Closer, Copies
 from streamproc.methods.paper.edge_sets import main_amplification
 from streamproc.methods.paper.levels import check_cycles
@@ -14,14 +14,13 @@ from streamproc.methods.paper.node_sets import NodeSets
 from streamproc.methods.paper.plan import percent, unrelated_edges
 from streamproc.methods.paper.profiles import (
     DETECTION_MISS,
+    MIN_BUDGET,
     Profile,
     check_profile,
     detection_constants,
 )
 from streamproc.methods.paper.stored import Stored
 from streamproc.methods.paper.witness import closable, find_cycle, middle_nodes
-
-MIN_BUDGET = 100
 
 
 class Detection(Method[Finding]):
@@ -37,10 +36,7 @@ class Detection(Method[Finding]):
         profile: Profile = "practical",
         failure: float = 0.01,
     ) -> None:
-        if budget < MIN_BUDGET:
-            raise UsageError(
-                f"a budget of {budget:,} is too small: the minimum is {MIN_BUDGET} edges"
-            )
+        check_budget(budget, MIN_BUDGET)
         if not 1e-30 <= failure < 1:
             raise UsageError(f"failure must be between 1e-30 and 1, not {failure}")
         constants = detection_constants(check_cycles(at_least), check_profile(profile))

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.graph.arrays import Flags, Ids
 from streamproc.graph.batch import EdgeBatch
-from streamproc.graph.hashing import edge_coins, edge_hashes
+from streamproc.graph.hashing import distinct_rows, edge_coins
 from streamproc.methods.contract import Arrays, Collector, Space, nest, unnest
 from streamproc.methods.names import Names
 from streamproc.methods.paper.closing import PATTERNS, closes
@@ -52,7 +52,7 @@ class Copies(Collector):
     def union(self) -> Stored:
         """All that is held, including what the dropped copies had room for."""
         u, v = np.concatenate([sample.edges() for sample in self.samples], axis=1)
-        _, first = np.unique(edge_hashes(u, v), return_index=True)
+        first = distinct_rows(u, v)
         return Stored(u[first], v[first])
 
 

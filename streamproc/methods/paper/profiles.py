@@ -9,6 +9,7 @@ from streamproc.methods.paper.levels import Levels
 
 Profile = Literal["practical", "proven"]
 
+MIN_BUDGET = 100
 PRACTICAL_DELTA = 1 / 8
 DETECTION_MISS = 1 / 10
 """The chance that one copy finds nothing among T cycles: proven, or measured with room to spare."""
