@@ -47,6 +47,27 @@ class Group:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Finding:
+    """Hosts whose new edges are far beyond their own past. The lists of labels may be cut short."""
+
+    id: str
+    """It stays the same while the finding goes on, through restarts and failover."""
+    hubs: list[str]
+    members: list[str]
+    hub_count: int
+    member_count: int
+    cycles: int | float
+    """The four-cycles among the new edges between hubs and members. A star has none."""
+    surprise: float
+    """How many times the threshold for a finding its strongest host reaches: 1 or more."""
+    exact: bool
+    first_seen: str
+    """The end of the first window that showed it, in ISO 8601."""
+    reason: str
+    """One sentence with the figures. It names no host."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Report:
     """Which records a run read, and what it cost."""
 
@@ -109,6 +130,8 @@ class Result(Report):
     """The seconds of history that stood behind `new`. None if no baseline was asked for."""
     groups: list[Group] = field(default_factory=list)
     """Those with new hubs first, then by cycles."""
+    findings: list[Finding] | None = None
+    """The most surprising first. None without a baseline, and during the warm-up."""
 
 
 @dataclass(frozen=True, kw_only=True)
