@@ -1,0 +1,1 @@
+"""Notifications of findings, to webhooks and to Alertmanager."""
