@@ -21,8 +21,9 @@ def _checked(url: str) -> str:
 
 def _url_list(given: object) -> list[str]:
     """Return the distinct URLs of a list, or of text with commas between them."""
-    items = given if isinstance(given, list | tuple) else re.split(r",\s*(?=\w+://)", str(given))
-    return list(dict.fromkeys(_checked(str(item).strip()) for item in items))
+    items = given if isinstance(given, list | tuple) else [given]
+    urls = (url for item in items for url in re.split(r",\s*(?=\w+://)", str(item)))
+    return list(dict.fromkeys(_checked(url.strip()) for url in urls))
 
 
 def _page_url(url: str) -> str:
