@@ -66,7 +66,7 @@ def time_warnings(
     ):
         yield (
             f"the window leaves out nearly everything: it holds {inside:,} of "
-            f"{inside + outside:,} records. {_compared(seen, window)}"
+            f"{inside + outside:,} records that were read. {_compared(seen, window)}"
         )
 
 

@@ -35,11 +35,22 @@ class Stream(NamedTuple):
         self.source.close()
 
 
-def open_stream(edges: Any, options: Options, *, once: bool = False, spool: bool = False) -> Stream:
+def open_stream(
+    edges: Any,
+    options: Options,
+    *,
+    once: bool = False,
+    spool: bool = False,
+    look_back_to: int | None = None,
+) -> Stream:
     """Open a kafka:// URL, one or more paths, or edges that a program holds.
 
     `once` promises that the method makes a single pass. `spool` promises that it needs labels
     only for looking them up, so later passes can do without.
+
+    A topic is read from about the window's start. `look_back_to`, in epoch milliseconds, asks for
+    older records too: all that are at least that new, so 0 means the whole topic. It is 0 by
+    default if the options ask for a baseline.
     """
     length = None if options.window is None else round(1000 * options.window)
     end = None if options.as_of is None else epoch_ms(options.as_of)
@@ -68,6 +79,7 @@ def open_stream(edges: Any, options: Options, *, once: bool = False, spool: bool
             bipartite=options.bipartite,
             times=bool(window),
             since=window.start if window else None,
+            look_back_to=0 if look_back_to is None and options.baseline else look_back_to,
         )
         spool = spool and bool(options.spool)
     source = filtered(source, options.exclude, options.only)

@@ -13,11 +13,13 @@ from typing import Any
 
 import msgspec
 
+from streamproc.clock import CLOCK_SKEW_MS
 from streamproc.errors import BrokerError, SourceChangedError
 from streamproc.graph.batch import EdgeBatch
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin, MissingTopicError, TopicState
 from streamproc.kafka.edge_topic.decoder import EdgeDecoder
+from streamproc.kafka.edge_topic.seek import seek
 from streamproc.kafka.replay import OffsetsGoneError, Ranges, Replay
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 
@@ -47,17 +49,27 @@ class TopicSource(Source):
         bipartite: bool = False,
         times: bool = False,
         since: int | None = None,
+        look_back_to: int | None = None,
+        skew_ms: int = CLOCK_SKEW_MS,
     ) -> None:
-        """Freeze the offsets. `since` is the start of the window, in epoch milliseconds."""
+        """Freeze the offsets. Times are in epoch milliseconds.
+
+        `since` is the start of the window. Older records may be left unread, except those dated
+        `look_back_to` or later. `skew_ms` is how far a record may be dated ahead of the broker.
+        """
         self.topic = topic
         self._decoder = EdgeDecoder(topic, bipartite=bipartite, times=times)
         self._caught_up: set[int] = set()
         self._pass_began = frozen_at = time.time()
         state, held_back = self._admin.describe_settled()
         self._state = state
-        needed = state.starts if since is None else self._admin.offsets_since(state, since)
+        starts = needed = state.starts
+        if since is not None:
+            needed = self._admin.offsets_since(state, since)
+            oldest = since if look_back_to is None else min(since, look_back_to)
+            starts = seek(self._admin, state, oldest, skew_ms)
         self._plan = _Offsets(
-            state.id, list(state.starts), list(state.ends), list(needed), frozen_at, held_back
+            state.id, list(starts), list(state.ends), list(needed), frozen_at, held_back
         )
         self.warnings: set[str] = set()
 
@@ -118,7 +130,7 @@ class TopicSource(Source):
         self._check_offsets(self._plan, self._state)
         self._caught_up.clear()
         self._pass_began = time.time()
-        bounds = zip(self._state.starts, self._plan.ends, strict=False)
+        bounds = zip(map(max, self._state.starts, self._plan.starts), self._plan.ends, strict=True)
         return [_split(p, min(start, end), end) for p, (start, end) in enumerate(bounds)]
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
@@ -195,6 +207,8 @@ class TopicSource(Source):
 
     def _adopt_new_partitions(self) -> range:
         added = range(len(self._plan.ends), len(self._state.ends))
+        if added:
+            self.disconnect()  # the consumer does not know of them yet
         for offsets in (self._plan.starts, self._plan.ends, self._plan.needed):
             offsets.extend(self._state.starts[p] for p in added)
         return added
