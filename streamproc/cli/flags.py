@@ -133,6 +133,15 @@ Page = Annotated[
     bool | None,
     _flag("Service", "The page names hosts. Default: on loopback only.", None, "--page/--no-page"),
 ]
+ExternalUrl = Annotated[
+    str | None, _flag("Service", "Where browsers reach the page, for links.", "URL")
+]
+Notify = Annotated[
+    list[str] | None, _flag("Service", "A webhook for findings. May be repeated.", "URL")
+]
+Alertmanager = Annotated[
+    list[str] | None, _flag("Service", "Post findings to it. Repeat for each peer.", "URL")
+]
 From = Annotated[
     str | None,
     _flag("Service", "Also ingest these raw flows. SOURCE defaults to URL.edges.", "URL", "--from"),

@@ -14,6 +14,7 @@ from streamproc.engine.options import Duration, Options, Seconds, nearest
 from streamproc.errors import UsageError, quoted
 from streamproc.kafka.address import Topic, is_topic
 from streamproc.kafka.properties import flat_properties
+from streamproc.service.notify.urls import PageUrl, SecretUrls
 
 _PREFIX, _KAFKA_PREFIX = "STREAMPROC_", "STREAMPROC_KAFKA__"
 _TYPO_LIKENESS = 0.8
@@ -36,6 +37,9 @@ class Settings(Options):
     interval: Duration = 300.0
     live_interval: Seconds = 5.0
     page: bool | None = None
+    external_url: PageUrl | None = None
+    notify: SecretUrls = ()
+    alertmanager: SecretUrls = ()
     from_: str | None = Field(default=None, alias="from")
 
     # ingest, and doctor

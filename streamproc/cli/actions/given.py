@@ -10,7 +10,7 @@ from streamproc.service.settings import Settings, load_settings
 
 
 def settings_from(config: str | None, **flags: Any) -> Settings:
-    for repeatable in flags.keys() & {"exclude", "only", "exclude_ports"}:
+    for repeatable in flags.keys() & {"exclude", "only", "exclude_ports", "notify", "alertmanager"}:
         flags[repeatable] = ",".join(flags[repeatable]) if flags[repeatable] else None
     settings = load_settings(Path(config) if config else None, flags)
     configure_logging(settings.log_format)
