@@ -1,7 +1,7 @@
 """The values of a raw flow topic to edge batches."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.errors import InputError, UsageError
-from streamproc.formats.binary.protobuf import ProtobufReader
+from streamproc.formats.binary.protobuf import FOREIGN_SCHEMA, ProtobufReader
 from streamproc.formats.columns import numbered
 from streamproc.formats.json.nested import SAMPLE_RECORDS, NestedReader
 from streamproc.formats.json.reader import JsonReader
@@ -56,8 +56,17 @@ class MessageDecoder:
         self._flows = 0
         self._ported = False
 
-    def decode(self, values: Sequence[bytes | None], timestamps: Ints | None = None) -> Decoded:
-        """A record with no time takes its message's from `timestamps`, if that is above zero."""
+    def decode(
+        self,
+        values: Sequence[bytes | None],
+        timestamps: Ints | None = None,
+        retime: Callable[[Ints, Ints], Ints] | None = None,
+    ) -> Decoded:
+        """Decode a batch of messages.
+
+        A record with no time takes its message's from `timestamps`, if that is above zero.
+        `retime` is given each record's time and its message's index, and returns the times to use.
+        """
         messages = [value or b"" for value in values]
         reasons: dict[int, str] = {}
         if messages and max(map(len, messages)) > MAX_MESSAGE_BYTES:
@@ -71,6 +80,8 @@ class MessageDecoder:
             self._require_ports(records)
         if timestamps is not None:
             records = _timed_by_message(records, timestamps)
+        if retime and records.time is not None:
+            records = replace(records, time=retime(records.time, records.offsets))
         reasons |= dict(reversed(records.faults))
         return Decoded(records.batch(self._options.bipartite), sorted(reasons.items()))
 
@@ -91,8 +102,7 @@ class MessageDecoder:
     def _read(self, messages: list[bytes]) -> Records:
         """The records, with each offset and fault at the index of its message."""
         if self._reader is None:
-            faults = [Fault(i, _UNKNOWN) for i, message in enumerate(messages) if message.strip()]
-            best = replace(Records.join([]), faults=faults)
+            best = replace(Records.join([]), faults=self._unrecognised(messages))
         else:
             best = _parse_any_shape(self._reader, messages)
         if len(best.faults) + best.skipped.total() <= self._flows + len(best):
@@ -107,6 +117,17 @@ class MessageDecoder:
         if self._reader is not None and self._reader != before:
             log.info("Reading the messages as %s", self._reader.description)
         return best
+
+    def _unrecognised(self, messages: list[bytes]) -> list[Fault]:
+        """Return a fault for each message that is not blank."""
+        readers = (ProtobufReader(prefixed, self._options) for prefixed in (True, False))
+        faults = (fault for reader in readers for fault in _parse(reader, messages).faults)
+        foreign = {index for index, reason in faults if reason == FOREIGN_SCHEMA}
+        return [
+            Fault(i, FOREIGN_SCHEMA if i in foreign else _UNKNOWN)
+            for i, message in enumerate(messages)
+            if message.strip()
+        ]
 
     def _candidates(self, messages: list[bytes]) -> Iterator[Reader]:
         options = self._options
@@ -169,7 +190,9 @@ def _parse_any_shape(reader: Reader, messages: list[bytes]) -> Records:
     bad = dict(records.faults)
     if bad and isinstance(reader, ProtobufReader):
         other = replace(reader, prefixed=not reader.prefixed)
-        saved = set(bad) - set(dict(_parse(other, messages).faults))
+        still_bad = dict(_parse(other, messages).faults)
+        # A message that is whole in the other framing is better described by its fault there.
+        saved = {i for i in bad if still_bad.get(i, FOREIGN_SCHEMA) == FOREIGN_SCHEMA}
         parts = [_parse(other, [m if i in saved else b"" for i, m in enumerate(messages)])]
     elif bad and isinstance(reader, JsonReader | NestedReader):
         documents = {i: _parse_document(reader, messages[i]) for i in bad if b"{" in messages[i]}

@@ -117,6 +117,39 @@ def test_a_topic_may_change_its_protobuf_version():
         assert (pairs_of(batch), malformed) == (PAIRS[:count], [])
 
 
+A, B, SECOND = bytes([10, 0, 0, 1]), bytes([10, 0, 0, 2]), 1_700_000_000
+FOREIGN = {
+    "a small number for a time": {1: 1, 2: 200, 6: b"edge", 7: b"ams1"},
+    "words for addresses": {1: 1, 2: SECOND, 6: b"edge", 7: b"ams1"},
+    "longer words": {1: 2, 6: b"frontend", 7: b"eu-west-1"},
+    "two UUIDs alone": {6: bytes(range(16)), 7: bytes(range(16, 32))},
+    "an id for a type": {1: 4711, 2: SECOND, 6: A, 7: B},
+    "text for a type": {1: b"GET", 2: SECOND, 6: A, 7: B},
+    "text for a byte count": {1: 1, 2: SECOND, 6: A, 7: B, 9: b"/index.html"},
+    "text for the exporter": {1: 1, 2: SECOND, 6: A, 7: B, 11: b"curl/8.5.0"},
+    "a number for an address": {1: 1, 2: SECOND, 6: 404},
+    "milliseconds for seconds": {1: 1, 2: 1000 * SECOND, 6: A, 7: B},
+    "a duration for the end": {1: 1, 5: 35, 6: A, 7: B},
+    "no port": {1: 1, 2: SECOND, 6: A, 7: B, 22: 70_000},
+}
+
+
+@pytest.mark.parametrize("frame", [bytes, writers.prefixed])
+@pytest.mark.parametrize("name", FOREIGN)
+def test_protobuf_of_another_schema_is_named_alone_and_among_flows(name, frame):
+    message, decode = frame(writers.protobuf(FOREIGN[name])), decoder(times=True).decode
+    for flows in ([], writers.MESSAGES["goflow2-protobuf"](FLOWS)):
+        batch, malformed = decode([message, *flows])
+        assert len(batch) == len(flows)
+        assert malformed == [(0, "the record is protobuf, but not of goflow2's schema")]
+
+
+def test_goflow2_may_have_addresses_that_spell_words_and_an_exporter_with_an_unset_clock():
+    flow = writers.protobuf({1: 4, 2: SECOND, 5: 35, 6: b"edge", 7: b"ams1", 11: A})
+    batch, _ = decoder(times=True).decode([flow])
+    assert (pairs_of(batch), times_of(batch)) == ([("101.100.103.101", "97.109.115.49")], [35_000])
+
+
 def test_a_record_with_no_time_takes_that_of_its_own_message():
     def record(i, **more):
         return {"src_ip": f"a{i}", "dest_ip": "b", **more}

@@ -65,6 +65,7 @@ def test_protobuf_is_read_as_the_library_reads_it_damaged_or_not():
         (prefixed(protobuf({1: 1, 6: A, 7: B}))[:-1], "shorter than its length prefix"),
         (prefixed(protobuf({1: 1, 6: A[:3], 7: B})), "neither 4 nor 16"),
         (prefixed(b"\x32\x7f\0\0"), "not a goflow2"),
+        (prefixed(protobuf({2: 7, 6: b"edge", 7: b"ams1"})), "not of goflow2's schema"),
         (varint(1 << 40), "1,048,576 bytes"),
     ],
 )
