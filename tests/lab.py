@@ -98,6 +98,10 @@ class Lab:
         ).values()
         done.result()
 
+    def recreate(self, url, config=GUARDED, partitions=3):
+        self.delete(url)
+        self.create(config, partitions, url)
+
     def ends(self, url):
         """Each partition's end offset; none while the topic does not answer."""
         name = name_of(url)

@@ -79,6 +79,7 @@ def open_stream(
             bipartite=options.bipartite,
             times=bool(window),
             since=window.start if window else None,
+            window=options.window,
             look_back_to=0 if look_back_to is None and options.baseline else look_back_to,
         )
         spool = spool and bool(options.spool)

@@ -41,6 +41,8 @@ _CONSUMER_DEFAULTS = {
     "fetch.max.bytes": _FETCH_BYTES,
     # Between two polls, `ingest` may read the whole edge topic.
     "max.poll.interval.ms": 3_600_000,
+    # An added partition stays unread until the next refresh: five minutes by default.
+    "topic.metadata.refresh.interval.ms": 5000,
 }
 _CONSUMER_RULES = {
     "isolation.level": "read_committed",

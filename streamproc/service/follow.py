@@ -11,8 +11,9 @@ from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin, MissingTopicError
 from streamproc.service.endpoints import endpoints
 from streamproc.service.ingest.follower import Follower
+from streamproc.service.ingest.metrics import IngestMetrics
 from streamproc.service.lifecycle import Pulse
-from streamproc.service.metrics import IngestMetrics, Metrics
+from streamproc.service.metrics import Metrics
 from streamproc.service.settings import Settings
 
 DEFAULT_LISTEN = "127.0.0.1:9465"

@@ -13,9 +13,12 @@ from streamproc.errors import BrokerError, InputError, StreamprocError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.edge_topic.last_seen import NewestEdge
+from streamproc.kafka.edge_topic.status import FeedStatus, StatusStore
 
 _PROBE_EVERY_SECONDS, _PROBE_TIMEOUT_SECONDS = 1.0, 3.0
-_NEWEST_EDGE_EVERY_SECONDS = 2.0
+_NEWEST_EDGE_EVERY_SECONDS = _ANNOUNCE_EVERY_SECONDS = 2.0
+_WINDOW_LEASE_SECONDS = 3600
+"""Long enough for the followers to keep to the window while `serve` is restarted."""
 
 
 @contextmanager
@@ -49,6 +52,25 @@ def newest_edge_watch(topic: Topic, age: Gauge) -> Iterator[None]:
         age.set_function(lambda: time.time() - (newest.time or math.nan) / 1000)
         with _repeating(look, _NEWEST_EDGE_EVERY_SECONDS):
             yield
+
+
+@contextmanager
+def announcing_window(topic: Topic, window: float) -> Iterator[None]:
+    """Keep a sliding window's length in the edge topic's status, for the followers to adapt to."""
+    store = StatusStore(topic)
+
+    def renew(status: FeedStatus) -> None:
+        now = int(time.time())
+        status.windows = {length: end for length, end in status.windows.items() if now < end}
+        if status.windows.get(window, 0) < now + _WINDOW_LEASE_SECONDS // 2:
+            status.windows[window] = now + _WINDOW_LEASE_SECONDS
+
+    def announce() -> None:
+        with suppress(StreamprocError):  # a result warns if a follower has not adapted
+            store.update(renew)
+
+    with _repeating(announce, _ANNOUNCE_EVERY_SECONDS):
+        yield
 
 
 @contextmanager

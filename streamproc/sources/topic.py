@@ -14,17 +14,20 @@ from typing import Any
 import msgspec
 
 from streamproc.clock import CLOCK_SKEW_MS
-from streamproc.errors import BrokerError, SourceChangedError
+from streamproc.errors import BrokerError, SourceChangedError, StreamprocError
 from streamproc.graph.batch import EdgeBatch
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin, MissingTopicError, TopicState
 from streamproc.kafka.edge_topic.decoder import EdgeDecoder
 from streamproc.kafka.edge_topic.seek import seek
+from streamproc.kafka.edge_topic.status import FeedStatus, StatusStore
 from streamproc.kafka.replay import OffsetsGoneError, Ranges, Replay
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 
 _GUARD_MARGIN = 0.95
 _LONGEST_TRANSACTION = 900.0  # the broker's default transaction.max.timeout.ms
+_INCIDENTS_SECONDS = 7 * 86_400
+"""Without a window, a result warns of incidents for this long: Kafka keeps offsets no longer."""
 _CHASE_LIMIT = 10
 """A pass stops chasing the live end after this many times the topic's length, plus a million."""
 
@@ -49,13 +52,15 @@ class TopicSource(Source):
         bipartite: bool = False,
         times: bool = False,
         since: int | None = None,
+        window: float | None = None,
         look_back_to: int | None = None,
         skew_ms: int = CLOCK_SKEW_MS,
     ) -> None:
         """Freeze the offsets. Times are in epoch milliseconds.
 
-        `since` is the start of the window. Older records may be left unread, except those dated
-        `look_back_to` or later. `skew_ms` is how far a record may be dated ahead of the broker.
+        `since` is the start of the window, and `window` its length in seconds. Older records may
+        be left unread, except those dated `look_back_to` or later. `skew_ms` is how far a record
+        may be dated ahead of the broker's clock.
         """
         self.topic = topic
         self._decoder = EdgeDecoder(topic, bipartite=bipartite, times=times)
@@ -71,10 +76,13 @@ class TopicSource(Source):
         self._plan = _Offsets(
             state.id, list(starts), list(state.ends), list(needed), frozen_at, held_back
         )
-        self.warnings: set[str] = set()
+        self._window = window
+        self._span = _INCIDENTS_SECONDS if since is None else frozen_at - since / 1000
+        self._status, self._pass_warnings = FeedStatus(), set[str]()
+        self._update_warnings()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("_admin", "_replay")}
+        return {k: v for k, v in vars(self).items() if k not in ("_admin", "_replay", "_store")}
 
     @cached_property
     def _admin(self) -> Admin:
@@ -83,6 +91,10 @@ class TopicSource(Source):
     @cached_property
     def _replay(self) -> Replay:
         return Replay(self.topic)
+
+    @cached_property
+    def _store(self) -> StatusStore:
+        return StatusStore(self.topic)
 
     @property
     def id(self) -> str:
@@ -124,6 +136,7 @@ class TopicSource(Source):
         if not guard and saved.ends != self._state.ends and age > self._state.tombstone_seconds:
             raise SourceChangedError("it has outlived the topic's delete.retention.ms")
         self._plan = saved
+        self._update_warnings()
 
     def begin_pass(self, workers: int) -> list[Split]:
         self._refresh()
@@ -150,10 +163,11 @@ class TopicSource(Source):
     def end_pass(self) -> None:
         self._refresh()
         if self.moved and time.time() - self._pass_began > self._state.tombstone_seconds:
-            self.warnings.add(
+            self._pass_warnings.add(
                 "a pass took longer than the topic's delete.retention.ms, so it may have missed "
                 "deletions: raise that setting"
             )
+            self._update_warnings()
 
     def tail(self) -> list[Split]:
         """What has been written since the last pass or tail. The plan moves on to include it."""
@@ -168,6 +182,7 @@ class TopicSource(Source):
             _split(p, *bounds) for p, bounds in enumerate(zip(plan.ends, state.ends, strict=True))
         ]
         plan.ends, plan.frozen_at, plan.held_back = list(state.ends), frozen_at, held_back
+        self._update_warnings()
         return splits
 
     def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
@@ -184,8 +199,24 @@ class TopicSource(Source):
 
     def disconnect(self) -> None:
         vars(self).pop("_admin", None)
+        vars(self).pop("_store", None)
         if replay := vars(self).pop("_replay", None):
             replay.close()
+
+    def _update_warnings(self) -> None:
+        """Say which flows of the window never reached the topic, or have already left it."""
+        warnings, state = set(self._pass_warnings), self._state
+        try:
+            self._status = self._store.read()
+        except StreamprocError as error:
+            warnings.add(f"it is not known whether ingest has lost flows: {error}")
+        warnings.update(self._status.warnings(self.frozen_at - self._span, self._window))
+        if self._window and state.retention_seconds < self._window and any(state.starts):
+            warnings.add(
+                f"the edge topic keeps records for {state.retention_seconds:g} s, so it may have "
+                "lost the window's oldest edges: raise its retention.ms"
+            )
+        self.warnings = warnings
 
     def _guarded(self, plan: _Offsets) -> bool:
         # Records behind an open transaction lie past the frozen end, yet are older than it.

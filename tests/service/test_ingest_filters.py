@@ -4,12 +4,14 @@ import json
 import time
 
 import pytest
+from prometheus_client import CollectorRegistry
 
 import streamproc
 from streamproc.graph.batch import EdgeBatch
 from streamproc.kafka.address import Topic
 from streamproc.service.ingest.feed import FeedMonitor
-from streamproc.service.settings import Settings
+from streamproc.service.ingest.metrics import IngestMetrics
+from streamproc.service.ingest.reporter import Reporter
 from tests.flows import YEAR, biclique, flows, ingest, write_log
 from tests.lab import eventually, key_of
 from tests.processes import run
@@ -83,7 +85,8 @@ def test_a_follower_excludes_ports(lab, start):
 
 def test_a_narrow_filter_is_reported_only_after_minutes_with_no_edge(monkeypatch, caplog):
     topic, nothing = Topic("127.0.0.1:9092", "flows"), EdgeBatch.empty()
-    monitor, began = FeedMonitor(topic, topic, Settings()), time.monotonic()
+    reporter = Reporter(topic, "group", topic, None, IngestMetrics("job", CollectorRegistry()))
+    monitor, began = FeedMonitor(topic, topic, 0.1, reporter), time.monotonic()
     monitor.check_yield([b"{}"], EdgeBatch([1], [2]), 0)
     for seconds, reported in ((200, False), (400, True)):
         monkeypatch.setattr(time, "monotonic", lambda seconds=seconds: began + seconds)

@@ -34,6 +34,9 @@ _TRANSIENT = {
     KafkaError.FENCED_LEADER_EPOCH,
     KafkaError.REPLICA_NOT_AVAILABLE,
     KafkaError.UNKNOWN_TOPIC_OR_PART,
+    KafkaError.COORDINATOR_LOAD_IN_PROGRESS,
+    KafkaError.COORDINATOR_NOT_AVAILABLE,
+    KafkaError.NOT_COORDINATOR,
 }
 """What a restart, a new topic or a change of leader causes for a while."""
 _REFUSED_SETTINGS = {
@@ -86,7 +89,7 @@ class Requests:
                     on_unknown_topic()
                 unanswered = error.code() < 0  # librdkafka's own codes are negative
                 if not unanswered and error.code() not in _TRANSIENT:
-                    raise self._error(action, error) from None
+                    raise self.error(action, error) from None
             else:
                 if not (problem := gap(answers)):
                     self._patience = self._link.topic.timeout
@@ -112,6 +115,6 @@ class Requests:
             if self._link.failures > failures and time.monotonic() > impatient_at:
                 raise KafkaException(KafkaError(KafkaError._TRANSPORT))
 
-    def _error(self, action: str, cause: KafkaError) -> Exception:
+    def error(self, action: str, cause: KafkaError) -> Exception:
         error = self._link.error(action, cause)
         return RefusedSettingsError(str(error)) if cause.code() in _REFUSED_SETTINGS else error

@@ -4,15 +4,21 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from confluent_kafka import IsolationLevel, TopicCollection, TopicPartition
+from confluent_kafka import (
+    ConsumerGroupTopicPartitions,
+    IsolationLevel,
+    TopicCollection,
+    TopicPartition,
+)
 from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 
-from streamproc.errors import UsageError
+from streamproc.errors import AccessError, UsageError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin.creation import Creation, default_replication
-from streamproc.kafka.admin.requests import MissingTopicError, Requests
+from streamproc.kafka.admin.requests import MissingTopicError, Request, Requests
 from streamproc.kafka.admin.state import TopicState
 
+_OFFSETS_TOPIC = "__consumer_offsets"
 _SETTLE_SECONDS = 2.0
 _NONE_SO_LATE = -1
 """The offset for a timestamp that no record has reached."""
@@ -22,6 +28,7 @@ class Admin:
     def __init__(self, topic: Topic) -> None:
         self.topic = topic
         self._requests = Requests(topic)
+        self._has_groups = False
 
     def identify(self) -> tuple[str, int]:
         """The topic's id and its number of partitions. Raises MissingTopicError."""
@@ -49,8 +56,7 @@ class Admin:
 
         A commit reaches its partitions a moment after it returns, so this waits a little for any.
         """
-        uncommitted = IsolationLevel.READ_UNCOMMITTED
-        written = self._offsets(self.identify()[1], OffsetSpec.latest(), uncommitted)
+        written = self.written_ends(self.identify()[1])
         deadline = time.monotonic() + _SETTLE_SECONDS
         while True:
             state = self.describe()
@@ -65,6 +71,10 @@ class Admin:
     def ends(self, partitions: int) -> list[int]:
         return self._offsets(partitions, OffsetSpec.latest())
 
+    def written_ends(self, partitions: int) -> list[int]:
+        """Return each partition's end, the records of open transactions included."""
+        return self._offsets(partitions, OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
+
     def offsets_since(self, state: TopicState, time_ms: int) -> list[int]:
         """In each partition, the first offset whose timestamp is at least this."""
         spec = OffsetSpec.for_timestamp(max(time_ms, 0))
@@ -72,6 +82,25 @@ class Admin:
         return [
             end if at == _NONE_SO_LATE else at for at, end in zip(found, state.ends, strict=True)
         ]
+
+    def offset_metadata(self, group: str) -> str:
+        """Return the text that is stored with a group's offset in partition 0, if any."""
+        if not self._may_have_groups():
+            return ""
+        asked = [ConsumerGroupTopicPartitions(group, [TopicPartition(self.topic.name, 0)])]
+        found = self._group_offset(
+            lambda client, s: client.list_consumer_group_offsets(asked, request_timeout=s).values(),
+            f"read the offset of the group {group} in",
+        )
+        return found.metadata or ""
+
+    def set_offset_metadata(self, group: str, text: str) -> None:
+        """Store a text with the offset in partition 0 of a group that has no members."""
+        new = [ConsumerGroupTopicPartitions(group, [TopicPartition(self.topic.name, 0, 0, text)])]
+        self._group_offset(
+            lambda client, s: client.alter_consumer_group_offsets(new, request_timeout=s).values(),
+            f"commit an offset of the group {group} in",
+        )
 
     def brokers(self) -> int:
         """How many are alive."""
@@ -113,11 +142,30 @@ class Admin:
         creation = Creation(self._requests, self.topic, partitions)
         creation.create(config, replicas, insist=bool(replication))
 
-    def _description(self) -> Any:
+    def _may_have_groups(self) -> bool:
+        """Return False if no group has ever formed, as asking for one could then wait in vain."""
+        if not self._has_groups:
+            try:
+                self._description(_OFFSETS_TOPIC)
+            except MissingTopicError:
+                return False
+            except AccessError:
+                pass
+            self._has_groups = True
+        return True
+
+    def _group_offset(self, request: Request, action: str) -> Any:
+        (answer,) = self._requests.ask(request, action)
+        (offset,) = answer.topic_partitions
+        if offset.error:
+            raise self._requests.error(action, offset.error)
+        return offset
+
+    def _description(self, name: str = "") -> Any:
         def missing() -> None:
             raise MissingTopicError(f"the topic {self.topic} does not exist") from None
 
-        topics = TopicCollection([self.topic.name])
+        topics = TopicCollection([name or self.topic.name])
         (found,) = self._requests.ask(
             lambda client, s: client.describe_topics(topics, request_timeout=s).values(),
             gap=lambda found: None if found[0].partitions else "no partition was listed",

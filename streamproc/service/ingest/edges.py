@@ -9,13 +9,12 @@ An edge's last record wins, so a record may be written only if the topic holds n
 """
 
 import logging
-import time
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from streamproc.clock import now_ms
-from streamproc.errors import AccessError
+from streamproc.errors import AccessError, SourceChangedError
 from streamproc.graph.arrays import Ints
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.hashing import edge_hashes
@@ -30,6 +29,7 @@ from streamproc.kafka.edge_topic.config import (
     edge_topic_config,
 )
 from streamproc.kafka.edge_topic.last_seen import EdgeTimes, LastSeenReader
+from streamproc.kafka.pacing import Pacer
 from streamproc.kafka.writer import Writer
 from streamproc.service.ingest.held import HeldRecords
 from streamproc.service.ingest.recent import RecentEdges
@@ -41,8 +41,6 @@ _WARM_MS = 3_600_000
 """How far before its first record a large topic is read. Further spares more comparisons."""
 _LEAST_HELD = 100_000
 """However small the cache, so many records may be held, at about 100 bytes each."""
-_REST_AFTER_COMPARING = 4
-"""Times as long as the comparison took, so that those take a fifth of a follower's time."""
 
 
 class EdgeWriter:
@@ -52,21 +50,22 @@ class EdgeWriter:
         self,
         topic: Topic,
         settings: Settings,
-        refresh: float,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
         """Create the topic, or warn of what it lacks. `tick` is called while it is read."""
         self.written = self.repeats = 0
         self._topic, self._tick = topic, tick
         self._capacity, self._skew_ms = settings.cache_edges, round(1000 * settings.max_clock_skew)
-        state = _prepare(topic, settings)
+        self._admin = Admin(topic)
+        state = _prepare(self._admin, settings)
+        self.topic_id = state.id
         self._writer, self._partitions = Writer(topic, state.max_batch_bytes), len(state.ends)
-        self._recent = RecentEdges(self._capacity, round(1000 * refresh))
+        self._recent = RecentEdges(self._capacity, refresh_ms=0)
         self._reader = LastSeenReader(topic, state) if self._capacity else None
         self._offsets_at_start = sum(state.ends) - sum(state.starts)
         self._cold_until: int | None = now_ms()
         self._written_at_catch_up = 0
-        self._held, self._rest_until = HeldRecords(), 0.0
+        self._held, self._comparisons = HeldRecords(), Pacer()
 
     @property
     def holding(self) -> bool:
@@ -76,10 +75,14 @@ class EdgeWriter:
     @property
     def rested(self) -> bool:
         """Whether `settle` can be called without taking more than its share of the time."""
-        return time.monotonic() >= self._rest_until
+        return self._comparisons.due
 
-    def write(self, batch: EdgeBatch, times: Ints) -> None:
-        """Queue the records that are news, and hold the doubtful ones."""
+    def write(self, batch: EdgeBatch, times: Ints, refresh: float = 0) -> None:
+        """Queue the records that are `refresh` seconds later than their edge's last one.
+
+        Those for which the cache cannot tell are held.
+        """
+        self._recent.refresh_ms = round(1000 * refresh)
         if not len(batch):
             return
         assert batch.labels
@@ -100,7 +103,15 @@ class EdgeWriter:
             self.settle()
 
     def catch_up(self) -> None:
-        """Tell the cache what other writers have added since the last call."""
+        """Tell the cache what other writers have added since the last call.
+
+        Raise if the topic is no longer the one that the cache and the producer know.
+        """
+        topic_id, partitions = self._admin.identify()
+        if topic_id != self.topic_id:
+            raise SourceChangedError(f"{self._topic} was deleted and created again")
+        if partitions > self._partitions:
+            raise SourceChangedError(f"{self._topic} has more partitions now, which moves its keys")
         if self._reader:
             self.flush()
             own, self._written_at_catch_up = self.written - self._written_at_catch_up, self.written
@@ -113,21 +124,22 @@ class EdgeWriter:
     def settle(self) -> None:
         """Return once every record has been acknowledged, or dropped as no news."""
         self.flush()
-        if not self._held:
-            return
-        began, held, self._held = time.monotonic(), self._held, HeldRecords()
+        if self._held:
+            with self._comparisons.turn():
+                self._compare_held()
+
+    def close(self) -> None:
+        if self._reader:
+            self._reader.close()
+
+    def _compare_held(self) -> None:
+        held, self._held = self._held, HeldRecords()
         topic = self._reader.since(held.oldest - self._skew_ms) if self._reader else ()
         compared = held.compare(self._credible(topic))
         self._send(Labels.from_bytes(compared.keys), compared.times)
         self.repeats += len(held) - len(compared.keys)
         self._recent.remember(*compared.last_seen)
         self.flush()
-        ended = time.monotonic()
-        self._rest_until = ended + _REST_AFTER_COMPARING * (ended - began)
-
-    def close(self) -> None:
-        if self._reader:
-            self._reader.close()
 
     def _send(self, keys: Labels, times: Ints) -> None:
         self._writer.write(*encode_records(keys, times, self._partitions))
@@ -170,8 +182,8 @@ class EdgeWriter:
         )
 
 
-def _prepare(topic: Topic, settings: Settings) -> TopicState:
-    admin, config = Admin(topic), edge_topic_config(settings.lag_guard, settings.retention)
+def _prepare(admin: Admin, settings: Settings) -> TopicState:
+    topic, config = admin.topic, edge_topic_config(settings.lag_guard, settings.retention)
     created = admin.ensure(settings.partitions, config, settings.replication)
     state = admin.describe()
     problems = list(check_config(topic, state, settings.lag_guard))

@@ -9,9 +9,10 @@ from streamproc.clock import now_ms
 from streamproc.engine.execution.progress import Observer
 from streamproc.engine.execution.shards import batches, whole_pass
 from streamproc.errors import InputError
+from streamproc.kafka.edge_topic.incidents import FUTURE_TIME
 from streamproc.service.ingest.edges import EdgeWriter
 from streamproc.service.ingest.feed import filtered_out
-from streamproc.service.ingest.times import FUTURE_TIME, FutureTimes, times_of
+from streamproc.service.ingest.times import FutureTimes, times_of
 from streamproc.service.settings import Settings
 from streamproc.sources.files import FileSource
 from streamproc.sources.hosts.filtering import FILTER_ADVICE, filtered
@@ -38,7 +39,7 @@ def ingest_files(
         log.warning("%s", warning)
     with closing(filtered(files, settings.exclude, settings.only)) as source:
         shard = whole_pass(source)
-        with closing(EdgeWriter(topic, settings, refresh=0)) as writer:
+        with closing(EdgeWriter(topic, settings)) as writer:
             began = now_ms()
             try:
                 for batch in batches(source, shard, observer):

@@ -1,28 +1,37 @@
 """Keeps the edge topic fed from a raw flow topic, at least once.
 
 A batch's offsets are committed only after the broker has acknowledged its edges and dead letters.
+Its incidents are stored before its edges, so no result has the edges without the warning.
 """
 
 import logging
 from collections import Counter
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 
 from streamproc.clock import now_ms
 from streamproc.errors import BrokerError, SourceChangedError, UsageError
 from streamproc.formats.messages import MessageDecoder
+from streamproc.graph.batch import EdgeBatch
 from streamproc.kafka.admin import Admin, MissingTopicError
-from streamproc.kafka.group import GroupReader
+from streamproc.kafka.edge_topic.incidents import REPEAT
+from streamproc.kafka.flow_reader import FlowReader
 from streamproc.service.ingest.dead_letters import DeadLetters
 from streamproc.service.ingest.edges import EdgeWriter
 from streamproc.service.ingest.feed import FeedMonitor
+from streamproc.service.ingest.flow_times import FlowTimes
+from streamproc.service.ingest.metrics import IngestMetrics
+from streamproc.service.ingest.reporter import Reporter
 from streamproc.service.ingest.times import times_of
 from streamproc.service.lifecycle import Backoff, Pulse
-from streamproc.service.metrics import IngestMetrics
 from streamproc.service.settings import Settings
 from streamproc.sources.hosts.filtering import HostFilter
 
 log = logging.getLogger(__name__)
+
+_REFRESHES_PER_WINDOW = 60
+"""By default, an edge's time in the topic is at most a sixtieth of the window behind."""
 
 
 @dataclass
@@ -50,11 +59,15 @@ class Follower:
         self._backoff = Backoff(pulse)
         self._decoder = MessageDecoder(settings.reading(times=True))
         self._hosts = HostFilter(settings.exclude, settings.only)
-        self._monitor = FeedMonitor(self.flows, self._dead, settings)
+        self._group = settings.group or f"streamproc.ingest.{edges.name}"
+        window = None if settings.as_of else settings.window
+        self._reporter = reporter = Reporter(self.flows, self._group, edges, window, metrics)
+        self._monitor = FeedMonitor(self.flows, self._dead, settings.max_malformed, reporter)
+        self._times = FlowTimes(settings.max_clock_skew, reporter)
         self._uncommitted = _Uncommitted()
 
     def run(self) -> None:
-        """Until the pulse is stopped, which raises Interrupted, or trying again cannot help."""
+        """Follow until the pulse is stopped, which raises Interrupted, or a retry cannot help."""
         while True:
             try:
                 self._connect_and_follow()
@@ -62,49 +75,70 @@ class Follower:
                 self._backoff.failed(error)
 
     def _connect_and_follow(self) -> None:
-        """With a new cache, since the last one may list edges that were never delivered."""
+        """Follow with a new cache, since the last one may list edges that were never delivered."""
         settings, self._uncommitted = self._settings, _Uncommitted()
-        Admin(self.flows).identify()
-        group = settings.group or f"streamproc.ingest.{self._edges.name}"
-        with closing(
-            EdgeWriter(self._edges, settings, settings.refresh, self._pulse.beat)
-        ) as edges:
+        topic_id, partitions = Admin(self.flows).identify()
+        with closing(EdgeWriter(self._edges, settings, self._pulse.beat)) as edges:
             dead = DeadLetters(self._dead, settings.replication)
-            log.info("following %s in the group %s", self.flows, group)
-            with closing(GroupReader(self.flows, group, settings.session_timeout)) as reader:
+            known = self._reporter.recognise(topic_id, partitions)
+            log.info("following %s in the group %s", self.flows, self._group)
+            with closing(
+                FlowReader(self.flows, known, edges.topic_id, self._group, settings.session_timeout)
+            ) as reader:
                 while True:
                     self._step(reader, edges, dead)
 
-    def _step(self, reader: GroupReader, edges: EdgeWriter, dead: DeadLetters) -> None:
+    def _step(self, reader: FlowReader, edges: EdgeWriter, dead: DeadLetters) -> None:
         self._pulse.beat()
         values = reader.next_values()
+        for gap in reader.gaps:
+            self._reporter.add(*gap)
         self._uncommitted.messages += len(values)
         self._metrics.lag.set(reader.lag() + self._uncommitted.messages)
+        self._metrics.refresh.set(self._refresh())
         if values:
-            self._forward(values, reader, edges, dead)
+            edges.catch_up()
+            self._forward(self._decode(values, reader, dead), edges)
+        self._reporter.sync()
         if reader.uncommitted and (edges.rested or not edges.holding):
             edges.settle()
             reader.commit()
             self._count_committed(edges)
             self._backoff.succeeded()
 
-    def _forward(
-        self, values: list[bytes | None], reader: GroupReader, edges: EdgeWriter, dead: DeadLetters
-    ) -> None:
-        batch, malformed = self._decoder.decode(values, reader.timestamps())
+    def _decode(
+        self, values: list[bytes | None], reader: FlowReader, dead: DeadLetters
+    ) -> EdgeBatch:
+        """Return the flows to keep. The malformed messages go to the dead-letter topic."""
+        retime = partial(self._times.correct_past, reader)
+        batch, malformed = self._decoder.decode(values, reader.timestamps(), retime)
         batch = self._hosts.apply(batch)
-        times = times_of(batch, now_ms())
-        self._uncommitted.future_times += self._monitor.clamp_future(times)
-        edges.catch_up()
-        edges.write(batch, times)
         for index, reason in malformed:
             dead.write(values[index] or b"", reader.origin(index), reason)
-        edges.flush()
         dead.flush()
         self._monitor.check_malformed(reader, malformed)
+        self._monitor.check_addresses(batch)
         self._monitor.check_yield(values, batch, len(malformed))
         self._uncommitted.dead_letters += len(malformed)
         self._uncommitted.skipped.update(batch.skipped)
+        return batch
+
+    def _forward(self, batch: EdgeBatch, edges: EdgeWriter) -> None:
+        times = times_of(batch, now_ms())
+        self._uncommitted.future_times += self._times.correct_future(times)
+        self._reporter.sync()
+        refresh, repeats_before = self._refresh(), edges.repeats
+        edges.write(batch, times, refresh)
+        edges.flush()
+        if repeats := edges.repeats - repeats_before:
+            self._reporter.add(REPEAT, repeats, refresh)
+
+    def _refresh(self) -> float:
+        """Return the setting if it was given, and otherwise a default that suits the window."""
+        settings, window = self._settings, self._reporter.window
+        if "refresh" in settings.model_fields_set or not window:
+            return settings.refresh
+        return min(settings.refresh, window / _REFRESHES_PER_WINDOW)
 
     def _count_committed(self, edges: EdgeWriter) -> None:
         done, metrics = self._uncommitted, self._metrics

@@ -31,7 +31,7 @@ class RecentEdges:
     def __init__(self, capacity: int, refresh_ms: int) -> None:
         self.unread_until = NO_TIME
         """The latest time that a record may have which the cache was never told of."""
-        self._capacity, self._refresh = capacity, max(refresh_ms, 1)
+        self._capacity, self.refresh_ms = capacity, refresh_ms
         self._young, self._old = (np.zeros(3 * capacity // 2 + 1, _ENTRY) for _ in range(2))
         self._room = capacity
         self._forgotten_until = NO_TIME
@@ -45,7 +45,7 @@ class RecentEdges:
             horizon = max(self.unread_until, self._forgotten_until)
             columns = edges[done:], times[done:], news[done:], doubtful[done:]
             taken, self._room = _admit(
-                self._young, self._old, self._room, self._refresh, horizon, *columns
+                self._young, self._old, self._room, max(self.refresh_ms, 1), horizon, *columns
             )
             done += taken
         return Admission(news, doubtful)

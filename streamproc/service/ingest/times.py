@@ -6,8 +6,6 @@ from streamproc.clock import now_ms, spell_time
 from streamproc.graph.arrays import Flags, Ints
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 
-FUTURE_TIME = "future_time"
-
 
 def times_of(batch: EdgeBatch, default: int) -> Ints:
     if batch.time is None:

@@ -1,0 +1,214 @@
+"""Reads a raw flow topic in a consumer group, and notices the messages that it cannot get.
+
+Each commit carries the ids of the flow topic and the edge topic, so an offset that was meant for
+a deleted topic of the same name is recognised. An offset that is out of range is never reset in
+silence: the reader goes on from the log's start, and lists the gap.
+"""
+
+import logging
+from collections import deque
+from contextlib import suppress
+from dataclasses import replace
+from operator import itemgetter
+from typing import NamedTuple, cast
+
+import numpy as np
+from confluent_kafka import (
+    OFFSET_BEGINNING,
+    OFFSET_END,
+    Consumer,
+    KafkaError,
+    KafkaException,
+    Message,
+    TopicPartition,
+)
+
+from streamproc.clock import now_ms
+from streamproc.errors import BrokerError, SourceChangedError
+from streamproc.graph.arrays import Ints
+from streamproc.kafka.address import Topic
+from streamproc.kafka.admin import Admin
+from streamproc.kafka.client import Link
+from streamproc.kafka.edge_topic.incidents import EDGES_RECREATED, RETENTION, TRUNCATED
+from streamproc.kafka.edge_topic.status import FlowTopic
+from streamproc.kafka.group import Enrolment, membership
+from streamproc.kafka.memory import gc_paused
+from streamproc.kafka.pacing import Pacer
+
+log = logging.getLogger(__name__)
+
+_BATCH = 10_000
+_POLL_SECONDS = 0.2
+_PROBE_EVERY_SECONDS, _PROBE_TIMEOUT_SECONDS, _PROBES_KEPT = 1.0, 3.0, 10
+_REBALANCING = {
+    KafkaError.REBALANCE_IN_PROGRESS,
+    KafkaError.ILLEGAL_GENERATION,
+    KafkaError.UNKNOWN_MEMBER_ID,
+    KafkaError._ASSIGNMENT_LOST,
+}
+
+
+class Gap(NamedTuple):
+    reason: str
+    messages: int = 0
+
+
+class FlowReader:
+    """Hands out batches, and commits them only when told that they have been dealt with."""
+
+    def __init__(
+        self, topic: Topic, known: FlowTopic, edge_topic_id: str, group: str, session_timeout: float
+    ) -> None:
+        self.messages: list[Message] = []
+        self.gaps: list[Gap] = []
+        """Those found by the last call of `next_values`. The next commit moves past them."""
+        self._known, self._edge_topic_id = known, edge_topic_id
+        self._link = Link(topic)
+        self._admin = Admin(replace(topic, timeout=min(topic.timeout, _PROBE_TIMEOUT_SECONDS)))
+        self._positions: dict[int, int] = {}
+        self._uncommitted: set[int] = set()
+        self._probes = Pacer(_PROBE_EVERY_SECONDS)
+        self._past_ends: deque[tuple[int, list[int]]] = deque(maxlen=_PROBES_KEPT)
+        """The partitions' ends at each of the latest probes, with its time."""
+        rules = {"auto.offset.reset": "error", "enable.partition.eof": True}
+        self._consumer = self._link.consumer(membership(group, session_timeout) | rules)
+        self._consumer.subscribe([topic.name], on_assign=self._assigned, on_revoke=self._revoked)
+        self._enrolment = Enrolment(self._link)
+
+    def next_values(self) -> list[bytes | None]:
+        """Return the values of the next batch, which may be empty."""
+        self.gaps = []
+        self._probe()
+        with self._link.trying_to("read"), gc_paused():
+            self.messages = self._consumer.consume(_BATCH, _POLL_SECONDS)
+        self._enrolment.note(self._consumer)
+        self._enrolment.check()
+        if events := list(filter(Message.error, self.messages)):
+            self.messages = [message for message in self.messages if not message.error()]
+        last = dict(zip(map(Message.partition, self.messages), self.messages, strict=True))
+        for partition, message in last.items():
+            self._advance(cast(int, partition), cast(int, message.offset()) + 1)
+        for event in events:
+            self._handle(event)
+        return list(map(Message.value, self.messages))
+
+    def timestamps(self) -> Ints:
+        """Return each message's timestamp in epoch milliseconds; not positive if it has none."""
+        stamps = map(itemgetter(1), map(Message.timestamp, self.messages))
+        return np.fromiter(stamps, np.int64, len(self.messages))
+
+    def earliest_arrivals(self) -> Ints:
+        """Return for each message a time at which it was not yet in the topic, or 0."""
+        partitions = np.fromiter(map(Message.partition, self.messages), np.int64)
+        offsets = np.fromiter(map(Message.offset, self.messages), np.int64)
+        arrivals = np.zeros(len(offsets), np.int64)
+        for moment, ends in self._past_ends:
+            end = np.append(ends, 0).take(partitions, mode="clip")  # an added partition was empty
+            arrivals[offsets >= end] = moment
+        return arrivals
+
+    def origin(self, index: int) -> dict[str, str]:
+        """Return where a message of the current batch came from."""
+        message = self.messages[index]
+        return {
+            "topic": self._link.topic.name,
+            "partition": str(message.partition()),
+            "offset": str(message.offset()),
+        }
+
+    @property
+    def uncommitted(self) -> bool:
+        return bool(self._uncommitted)
+
+    def commit(self) -> None:
+        """Commit all batches so far. During a rebalance the next owner reads them again instead."""
+        moved, self._uncommitted = self._uncommitted, set()
+        name, ids = self._link.topic.name, f"{self._known.id} {self._edge_topic_id}"
+        offsets = [TopicPartition(name, p, self._positions[p], ids) for p in moved]
+        try:
+            self._consumer.commit(offsets=offsets, asynchronous=False)
+        except KafkaException as failure:
+            if failure.args[0].code() not in _REBALANCING:
+                raise self._link.error("commit offsets of", failure.args[0]) from None
+            log.info("the group is rebalancing, so some records will be read again")
+
+    def lag(self) -> int:
+        """Return the number of messages that wait in this member's partitions."""
+        name, watermarks = self._link.topic.name, self._consumer.get_watermark_offsets
+        return sum(
+            max(watermarks(TopicPartition(name, p), cached=True)[1] - position, 0)
+            for p, position in self._positions.items()
+        )
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _assigned(self, consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        stored = consumer.committed(partitions, self._link.topic.timeout) if partitions else []
+        consumer.incremental_assign([self._start_of(committed) for committed in stored])
+
+    def _revoked(self, _consumer: Consumer, partitions: list[TopicPartition]) -> None:
+        for at in partitions:
+            self._positions.pop(at.partition, None)
+            self._uncommitted.discard(at.partition)
+
+    def _start_of(self, committed: TopicPartition) -> TopicPartition:
+        if committed.error:
+            raise KafkaException(committed.error)
+        partition, offset = committed.partition, committed.offset
+        flow_topic_id, _, edge_topic_id = (committed.metadata or "").partition(" ")
+        if edge_topic_id and flow_topic_id != self._known.id:
+            offset = 0
+        elif offset < 0:
+            reset = self._link.topic.properties.get("auto.offset.reset")
+            first = OFFSET_END if reset in ("latest", "largest", "end") else OFFSET_BEGINNING
+            offset = first if partition < self._known.old_partitions else 0
+        if offset >= 0:
+            self._positions[partition] = offset
+        if edge_topic_id and edge_topic_id != self._edge_topic_id:
+            self.gaps.append(Gap(EDGES_RECREATED))
+            self._uncommitted.add(partition)
+        return TopicPartition(committed.topic, partition, offset)
+
+    def _advance(self, partition: int, offset: int) -> None:
+        if offset > self._positions.get(partition, -1):
+            self._positions[partition] = offset
+            self._uncommitted.add(partition)
+
+    def _handle(self, event: Message) -> None:
+        error, partition = cast(KafkaError, event.error()), cast(int, event.partition())
+        if error.code() == KafkaError._PARTITION_EOF:
+            # This gives an empty partition a committed offset too, to measure a later gap from.
+            self._advance(partition, cast(int, event.offset()))
+        elif error.code() == KafkaError._AUTO_OFFSET_RESET:
+            self._restart(partition)
+        else:
+            raise self._link.error("read", error)
+
+    def _restart(self, partition: int) -> None:
+        """Go on from the start of a partition that no longer has the offset being read."""
+        at = TopicPartition(self._link.topic.name, partition)
+        with self._link.trying_to("read"):
+            at.offset, _ = self._consumer.get_watermark_offsets(at, self._link.topic.timeout)
+            self._check_identity()
+            if (position := self._positions.get(partition)) is not None:
+                missed = at.offset - position
+                self.gaps.append(Gap(RETENTION, missed) if missed > 0 else Gap(TRUNCATED))
+            self._positions[partition] = at.offset
+            self._uncommitted.add(partition)
+            self._consumer.incremental_unassign([at])
+            self._consumer.incremental_assign([at])
+
+    def _probe(self) -> None:
+        """A fetch from a recreated topic can succeed, at the old offset, so its id is watched."""
+        if self._probes.due:
+            with self._probes.turn(), suppress(BrokerError):  # the consumer reports an outage
+                moment = now_ms()
+                self._past_ends.append((moment, self._admin.written_ends(self._check_identity())))
+
+    def _check_identity(self) -> int:
+        """Raise if the topic has been replaced. Return its number of partitions."""
+        topic_id, partitions = self._admin.identify()
+        if topic_id != self._known.id:
+            raise SourceChangedError(f"{self._link.topic} was deleted and created again")
+        return partitions

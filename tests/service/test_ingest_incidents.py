@@ -1,0 +1,266 @@
+"""Every followed flow is counted, or the result and a metric say how many were not, and why."""
+
+import json
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+
+import pytest
+from prometheus_client import CollectorRegistry
+
+import streamproc
+from streamproc.engine.execution.progress import Interrupted
+from streamproc.kafka.address import Topic
+from streamproc.service.ingest.follower import Follower
+from streamproc.service.ingest.metrics import IngestMetrics
+from streamproc.service.lifecycle import Pulse
+from streamproc.service.settings import Settings
+from streamproc.service.watches import announcing_window
+from tests.flows import HOUR, flows
+from tests.formats.writers import protobuf
+from tests.lab import SMALL_FETCHES, eventually
+
+
+def star(hub, size):
+    return [(hub, 1000 + leaf) for leaf in range(size)]
+
+
+FIRST, SECOND = star(1, 120), star(2, 500)
+
+
+class Feed:
+    """A flow topic, its edge topic, and a follower on a thread of this process."""
+
+    def __init__(self, lab):
+        self.lab, self.raw, self.edges = lab, lab.create({}, partitions=1), lab.create()
+
+    @contextmanager
+    def followed(self, **settings):
+        self.pulse, self._registry = Pulse(), CollectorRegistry()
+        settings = Settings.checked({"source": self.raw, "to": self.edges, **settings})
+        follower = Follower(settings, self.pulse, IngestMetrics("job", self._registry))
+        with ThreadPoolExecutor(1) as thread:
+            self._running = thread.submit(follower.run)
+            try:
+                yield
+            finally:
+                self.pulse.stop()
+                with suppress(Interrupted):
+                    self._running.result()
+
+    def metric(self, name, **labels):
+        assert not self._running.done(), self._running.exception()
+        return self._registry.get_sample_value(
+            f"streamproc_ingest_{name}", {"job_name": "job", **labels}
+        )
+
+    def affected(self, reason):
+        return self.metric("incident_records_total", reason=reason)
+
+    def send(self, pairs, age=0, **how):
+        self.lab.send(self.raw, flows(pairs, time.time() - age), **how)
+
+    def await_messages(self, count):
+        eventually(lambda: self.metric("messages_total") >= count, 30)
+
+    def await_edges(self, count):
+        eventually(lambda: self.count()[0] == count, 30)
+
+    def count(self, window="1h"):
+        result = streamproc.count(self.edges, method="exact", window=window)
+        return result.edges, "\n".join(result.warnings)
+
+
+@pytest.fixture
+def feed(lab):
+    return Feed(lab)
+
+
+@pytest.mark.parametrize(("window", "behind"), [("1h", 2 * HOUR), ("30s", 120)])
+def test_flows_from_a_slow_clock_are_timed_by_their_messages(feed, window, behind):
+    feed.send(FIRST)
+    feed.send(SECOND, age=behind)
+    with feed.followed(window=window):
+        feed.await_messages(620)
+        assert feed.affected("slow_clock") == 500
+    edges, warnings = feed.count(window)
+    assert edges == 620
+    assert "500 flows were dated up to" in warnings
+    assert feed.count(None) == (620, "")
+
+
+def test_a_backlog_keeps_its_times_and_is_no_fault_but_a_late_arrival_is_one(feed):
+    long_ago = {"age": 2 * HOUR, "timestamp": round(1000 * (time.time() - 2 * HOUR))}
+    feed.send(SECOND, **long_ago)
+    feed.send(FIRST)
+    with feed.followed(window="1h"):
+        feed.await_messages(620)
+        assert feed.count() == (120, "")
+        feed.send(star(3, 40), **long_ago)
+        feed.await_messages(660)
+        assert feed.affected("late") == 40
+    edges, warnings = feed.count()
+    assert edges == 120
+    assert "40 flows reached the flow topic up to 7,2" in warnings
+
+
+def test_with_no_window_known_old_flows_keep_their_times_and_a_short_window_warns(feed):
+    feed.send(FIRST)
+    feed.send(SECOND, age=2 * HOUR)
+    with feed.followed():
+        feed.await_messages(620)
+    edges, warnings = feed.count()
+    assert edges == 120
+    assert "500 flows reached the flow topic" in warnings
+    assert feed.count("30d") == (620, "")
+
+
+def test_dead_letters_future_times_and_missing_addresses_are_each_counted(feed):
+    foreign = protobuf({1: 1, 2: 200, 6: b"edge", 7: b"ams1"})
+    feed.lab.send(feed.raw, 3 * [(None, foreign)] + 30 * [(None, b'{"src_addr": "10.0.0.1"}')])
+    feed.send(FIRST)
+    feed.send(star(3, 7), age=-HOUR)
+    with feed.followed():
+        feed.await_messages(160)
+        assert list(map(feed.affected, ["malformed", "no_address", "future_time"])) == [3, 30, 7]
+    edges, warnings = feed.count()
+    assert edges == 127
+    for part in ("3 messages were malformed", "30 records were left out", "7 flows were dated in"):
+        assert f"that {part}" in warnings
+
+
+def test_a_partition_added_to_the_flow_topic_is_read_from_its_start_within_seconds(feed):
+    feed.send(FIRST)
+    with feed.followed():
+        feed.await_messages(120)
+    with feed.followed(kafka={"auto.offset.reset": "latest"}):
+        feed.send(FIRST)
+        feed.await_messages(120)
+        feed.lab.grow(feed.raw, 2)
+        feed.send(SECOND, partition=1)
+        feed.await_messages(620)
+    assert feed.count() == (620, "")
+
+
+@pytest.mark.parametrize("size", [50, 500], ids=["shorter", "longer"])
+def test_a_flow_topic_that_is_recreated_while_it_is_followed_is_read_from_its_start(feed, size):
+    feed.send(FIRST)
+    with feed.followed():
+        feed.await_messages(120)
+        feed.lab.recreate(feed.raw, {}, partitions=1)
+        feed.send(SECOND[:size])
+        feed.await_edges(120 + size)
+        assert feed.metric("last_incident_timestamp_seconds", reason="flow_topic_recreated")
+    assert "flow topic was deleted and created again" in feed.count()[1]
+
+
+def test_a_flow_topic_that_is_recreated_during_a_stop_is_reported_with_what_it_lost_since(feed):
+    feed.send(FIRST)
+    with feed.followed():
+        feed.await_messages(120)
+    feed.lab.recreate(feed.raw, {}, partitions=1)
+    feed.send(SECOND)
+    feed.lab.cut(feed.raw, 0, 30)
+    with feed.followed(kafka={"auto.offset.reset": "latest"}):
+        feed.await_messages(470)
+    edges, warnings = feed.count()
+    assert edges == 590
+    assert "flow topic was deleted and created again" in warnings
+    assert "up to 30 messages were removed" in warnings
+
+
+@pytest.mark.parametrize("before", [0, 120], ids=["never written to", "read before"])
+def test_what_retention_takes_during_a_stop_is_counted_once(feed, before):
+    feed.send(FIRST[:before])
+    with feed.followed():
+        eventually(lambda: feed.metric("last_commit_timestamp_seconds"))
+        feed.await_messages(before)
+    feed.send(star(2, 520))
+    feed.lab.cut(feed.raw, 0, before + 500)
+    with feed.followed():
+        feed.await_messages(20)
+        assert feed.affected("retention") == 500
+    with feed.followed():
+        feed.send(star(3, 1))
+        feed.await_messages(1)
+    edges, warnings = feed.count()
+    assert edges == before + 21
+    assert "up to 500 messages were removed" in warnings
+
+
+def test_what_was_removed_before_the_first_start_is_no_loss(feed):
+    feed.send(SECOND)
+    feed.lab.cut(feed.raw, 0, 400)
+    with feed.followed():
+        feed.await_messages(100)
+    assert feed.count() == (100, "")
+
+
+def test_retention_that_overtakes_a_running_follower_is_counted(feed):
+    sent, producer = star(2, 6000), feed.lab.producer(**{"batch.num.messages": 20})
+
+    def overtake():
+        del feed.pulse.beat
+        feed.send(sent, producer=producer)
+        feed.lab.cut(feed.raw, 0, 120 + 5500)
+
+    feed.send(FIRST)
+    with feed.followed(kafka=SMALL_FETCHES):
+        feed.await_messages(120)
+        feed.pulse.beat = overtake  # the follower reads nothing until this returns
+        eventually(lambda: feed.metric("messages_total") + feed.affected("retention") == 6120, 30)
+        lost = int(feed.affected("retention"))
+    edges, warnings = feed.count()
+    assert (lost > 5000, edges) == (True, 6120 - lost)
+    assert f"up to {lost:,} messages were removed" in warnings
+
+
+def test_a_recreated_edge_topic_is_filled_afresh_and_says_what_it_lacks(feed):
+    feed.send(SECOND)
+    with feed.followed():
+        feed.await_messages(500)
+        feed.lab.recreate(feed.edges)
+        feed.lab.insert(feed.edges, star(3, 2000), b"")
+        feed.send(SECOND[:100])
+        feed.await_edges(2100)
+    assert "edge topic was deleted and created again" in feed.count()[1]
+
+
+def test_a_coarse_refresh_is_warned_of_until_the_follower_learns_of_the_window(feed):
+    feed.send(SECOND, age=45)
+    feed.send(SECOND)
+    with feed.followed():
+        feed.await_messages(1000)
+        eventually(lambda: "500 repeated flows were not written" in feed.count("30s")[1])
+        assert (feed.count("30s")[0], feed.count("1h")) == (0, (500, ""))
+        with announcing_window(Topic.parse(feed.edges), 30.0):
+            eventually(lambda: feed.metric("refresh_seconds") == 0.5)
+        feed.send(SECOND)
+        feed.await_messages(1500)
+    assert feed.count("30s")[0] == 500
+
+
+@pytest.mark.parametrize(("settings", "refresh"), [({}, 0.5), ({"refresh": "1m"}, 60)])
+def test_the_window_sets_the_refresh_unless_that_is_given(feed, settings, refresh):
+    with feed.followed(window="30s", **settings):
+        assert eventually(lambda: feed.metric("refresh_seconds")) == refresh
+
+
+def test_a_separate_service_warns_in_live_results_and_reads_added_edge_partitions(feed, start):
+    def latest():
+        results = feed.lab.results(feed.edges, "live") or [{"edges": None, "warnings": []}]
+        return results[-1]["edges"], json.dumps(results[-1]["warnings"])
+
+    watching = "--window", "1h", "--live-interval", "0.2s"
+    feed.send(SECOND)
+    with feed.followed():
+        feed.await_messages(500)
+        service = start("serve", feed.edges, *watching)
+        service.await_log("published")
+        feed.lab.grow(feed.edges, 6)
+        feed.lab.send(feed.raw, [(None, b"\xff")])
+        feed.send(star(3, 20))
+        eventually(lambda: latest()[0] == 520)
+        assert "1 messages were malformed" in latest()[1]
+        assert all(feed.lab.ends(feed.edges)[3:])
+        assert service.metric("runs_total", outcome="failed") == 0
