@@ -14,7 +14,6 @@ from benchmarks.graphs import Known, set_aside_graphs
 from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.guided.estimation.control_variate import corrected
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
-from streamproc.methods.guided.estimation.overlaps import Probabilities
 from streamproc.methods.guided.method import Guided
 from streamproc.methods.guided.sampling.collectors import Round
 
@@ -24,23 +23,24 @@ _SAMPLED_EDGES = 3 / 4
 
 def closed(graph: Known, sample: HorvitzThompson) -> float:
     """The count from the sample's paths and the graph's edges."""
-    size, order = len(sample.ids), np.argsort(sample.ids)
+    lists, ids = sample.graph.lists, sample.graph.ids
+    size, order = len(ids), np.argsort(ids)
 
     def symmetric(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> sparse.csr_array:
         half = sparse.csr_array((values, (first, second)), (size, size))
         return half + half.T
 
-    u, v = (order[np.searchsorted(sample.ids[order], side) % size] for side in (graph.u, graph.v))
-    inside = (sample.ids[u] == graph.u) & (sample.ids[v] == graph.v)
-    u, v, root = u[inside], v[inside], sample.node_probability**-0.5
-    probabilities = Probabilities(sample.node_probability, sample.edge_probability)
-    weight = 1 / probabilities.edge_shares(sample.ends)
-    held, closing = symmetric(weight, *sample.ends.T), symmetric(root[u] * root[v], u, v)
+    u, v = (order[np.searchsorted(ids[order], side) % size] for side in (graph.u, graph.v))
+    inside = (ids[u] == graph.u) & (ids[v] == graph.v)
+    u, v, root = u[inside], v[inside], sample.held.node[sample.graph.classes] ** -0.5
+    by_kind = 1 / sample.held.edge_shares(sample.graph.kinds)
+    a, b = np.repeat(np.arange(size), np.diff(lists.offsets)), lists.neighbours
+    a, b, weight = a[a < b], b[a < b], by_kind[sample.graph.kind_at[a < b]]
+    held, closing = symmetric(weight, a, b), symmetric(root[u] * root[v], u, v)
     walks = (closing @ held).multiply(held @ held).sum() / 2
 
     # A walk of three steps between the ends of a sampled edge may use that edge, and is no path.
-    a, b = sample.ends.T
-    squares = sample.at_nodes(weight**2)
+    squares = sample.graph.at_nodes(by_kind**2)
     doubling_back = (root[a] * root[b] * weight * (squares[a] + squares[b] - weight**2)).sum()
     return float(walks - doubling_back) / 4
 
@@ -50,8 +50,8 @@ def _errors(graph: Known, seed: int) -> tuple[float, float]:
     while (collector := method.collector()) is not None:
         collector.add(EdgeBatch(graph.u, graph.v))
         if isinstance(collector, Round) and by_closing is None:
-            sample, classes = HorvitzThompson.of_round(collector)
-            correction = corrected(sample, classes, collector).value / sample.sums.total
+            sample = HorvitzThompson.of_round(collector, named=True)
+            correction = corrected(sample, collector).value / sample.total
             by_closing = closed(graph, sample) * correction**_SAMPLED_EDGES
         method.finish_pass(collector)
     assert by_closing is not None

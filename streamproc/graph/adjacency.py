@@ -1,110 +1,146 @@
-"""A stored graph in the form that the counting kernels want."""
+"""A stored graph in the form that the counting kernels want: sorted neighbour lists."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Ids, Indices, Ints
-from streamproc.graph.hashing import fmix64
-from streamproc.graph.jit import kernel, prefetch
+from streamproc.graph.arrays import Array, Ids, Indices
+from streamproc.graph.jit import inline, lean_kernel, prefetch
+from streamproc.graph.memory import allocate
+from streamproc.graph.numbering import gather, number_nodes, pairs_of, renumber_by_degree
 
 _LOOKAHEAD = 16
 
 
 @dataclass(frozen=True)
-class Graph:
-    """Distinct edges on nodes 0..n-1, numbered by rising degree, with sorted neighbour lists."""
+class Adjacency:
+    """Distinct edges on nodes 0..n-1, numbered by rising degree, with sorted neighbour lists.
+
+    Each edge has two entries in the lists, one at each end.
+    """
+
+    offsets: Array
+    """Node v's neighbours are `neighbours[offsets[v]:offsets[v + 1]]`."""
+    neighbours: Indices
+
+    @staticmethod
+    def of(ends: Indices, offsets: Indices) -> "Adjacency":
+        """Build the lists from what `renumber_by_degree` made."""
+        neighbours = allocate(ends.size, np.int32)
+        _fill_lists(ends, offsets, _cursors(offsets), neighbours, np.empty(0, np.int32))
+        return Adjacency(offsets, neighbours)
+
+    @property
+    def nodes(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def edges(self) -> int:
+        return len(self.neighbours) // 2
+
+    @property
+    def leaves(self) -> int:
+        """The number of nodes of degree 1. They come first, and lie on no cycle."""
+        return _count_leaves(self.offsets)
+
+    def add_twins(self, by_entry: Array) -> None:
+        """Set both entries of each edge to the sum of the two, in place."""
+        _add_twins(self.offsets, self.neighbours, _cursors(self.offsets), by_entry)
+
+
+@dataclass(frozen=True)
+class Graph(Adjacency):
+    """Neighbour lists that also know the nodes' ids and the order of the edges."""
 
     ids: Ids
     """The id of each node."""
     ends: Indices
     """Shape (m, 2): the two nodes of each edge, in the order given."""
-    offsets: Ints
-    """Node v's neighbours are `neighbours[offsets[v]:offsets[v + 1]]`."""
-    neighbours: Indices
     edge_at: Indices
     """The edge behind each entry of `neighbours`."""
 
     @classmethod
     def from_edges(cls, u: Ids, v: Ids) -> Self:
         """Index edges that are distinct and free of self-loops."""
-        ids, ends = number_nodes(u, v)
-        by_degree, offsets = _renumber_by_degree(ends, len(ids))
-        ids = ids[by_degree]
-        del u, v, by_degree  # building the lists is the peak of memory
-        return cls(ids, ends, offsets, *_sorted_neighbours(ends, offsets))
+        return cls.from_pairs(pairs_of(u, v))
+
+    @classmethod
+    def from_pairs(cls, pairs: Ids) -> Self:
+        """Index such edges from an array of shape (m, 2), which is overwritten."""
+        ids, ends = number_nodes(pairs)
+        del pairs
+        old, offsets = renumber_by_degree(ends, len(ids))
+        ids = gather(ids, old)
+        del old
+        neighbours, edge_at = allocate(ends.size, np.int32), allocate(ends.size, np.int32)
+        _fill_lists(ends, offsets, _cursors(offsets), neighbours, edge_at)
+        return cls(offsets, neighbours, ids, ends, edge_at)
 
 
-@kernel
-def number_nodes(u: Ids, v: Ids) -> tuple[Ids, Indices]:
-    """Number the nodes in order of appearance, through an open-addressing table."""
-    size = 16
-    while size < 3 * len(u):
-        size *= 2
-    table = np.zeros(size, np.int32)  # a node's number plus one
-    ids = np.empty(2 * len(u), np.uint64)
-    ends = np.empty((len(u), 2), np.int32)
+def _cursors(offsets: Indices) -> Indices:
+    cursors = allocate(len(offsets) - 1, np.int32)
+    cursors[:] = offsets[:-1]
+    return cursors
+
+
+@lean_kernel
+def _count_leaves(offsets: Indices) -> int:
     count = 0
-    for edge in range(len(u)):
-        ahead = min(edge + _LOOKAHEAD, len(u) - 1)
-        prefetch(table, fmix64(u[ahead]) & np.uint64(size - 1))
-        prefetch(table, fmix64(v[ahead]) & np.uint64(size - 1))
-        for side in range(2):
-            node = v[edge] if side else u[edge]
-            at = np.int64(fmix64(node) & np.uint64(size - 1))
-            while table[at] and ids[table[at] - 1] != node:
-                at = (at + 1) & (size - 1)
-            if not table[at]:
-                ids[count] = node
-                count += 1
-                table[at] = count
-            ends[edge, side] = table[at] - 1
-    return ids[:count], ends
+    while count + 1 < len(offsets) and offsets[count + 1] == count + 1:
+        count += 1
+    return count
 
 
-@kernel
-def _renumber_by_degree(ends: Indices, nodes: int) -> tuple[Indices, Ints]:
-    """Renumber `ends` in place; return each new number's old one, and the list offsets."""
-    flat = ends.reshape(-1)
-    degree = np.zeros(nodes, np.int32)
-    for end in flat:
-        degree[end] += 1
-    first_with_degree = np.zeros(nodes + 1, np.int32)
-    for node in range(nodes):
-        first_with_degree[degree[node] + 1] += 1
-    for d in range(nodes):
-        first_with_degree[d + 1] += first_with_degree[d]
-    old, new = np.empty(nodes, np.int32), np.empty(nodes, np.int32)
-    for node in range(nodes):
-        new[node] = first_with_degree[degree[node]]
-        old[new[node]] = node
-        first_with_degree[degree[node]] += 1
-    for i in range(len(flat)):
-        flat[i] = new[flat[i]]
-    offsets = np.zeros(nodes + 1, np.int64)
-    for node in range(nodes):
-        offsets[node + 1] = offsets[node] + degree[old[node]]
-    return old, offsets
+@inline
+def _prefetch_twin(neighbours: Indices, cursors: Indices, target: Array, at: int) -> None:
+    """Start loading the place in `target` that the cursor of a coming entry's node points to."""
+    last = len(neighbours) - 1
+    prefetch(cursors, neighbours[min(at + 2 * _LOOKAHEAD, last)])
+    prefetch(target, cursors[np.uint32(neighbours[min(at + _LOOKAHEAD, last)])])
 
 
-@kernel
-def _sorted_neighbours(ends: Indices, offsets: Ints) -> tuple[Indices, Indices]:
-    """Group the edges by node, then deal them out node by node, which sorts every list."""
-    incident = np.empty(ends.size, np.int32)
-    fill = offsets[:-1].copy()
+@lean_kernel
+def _fill_lists(
+    ends: Indices, offsets: Indices, cursors: Indices, neighbours: Indices, edge_at: Indices
+) -> None:
+    """Fill the lists in sorted order without sorting. `edge_at` may be empty.
+
+    Each edge first goes to the back of its lower end's list. Dealing those out node by node fills
+    the lists' fronts in order, and dealing the fronts out again does the same for the backs.
+    """
+    for node in range(len(cursors)):
+        cursors[node] = offsets[node + 1]
     for edge in range(len(ends)):
-        for side in range(2):
-            incident[fill[ends[edge, side]]] = edge
-            fill[ends[edge, side]] += 1
-    neighbours, edge_at = np.empty(ends.size, np.int32), np.empty(ends.size, np.int32)
-    fill[:] = offsets[:-1]
-    for node in range(len(fill)):
-        for at in range(offsets[node], offsets[node + 1]):
-            prefetch(ends, 2 * incident[min(at + _LOOKAHEAD, len(incident) - 1)])
-            edge = incident[at]
-            other = ends[edge, 0] + ends[edge, 1] - node
-            neighbours[fill[other]] = node
-            edge_at[fill[other]] = edge
-            fill[other] += 1
-    return neighbours, edge_at
+        far, near = min(edge + 2 * _LOOKAHEAD, len(ends) - 1), min(edge + _LOOKAHEAD, len(ends) - 1)
+        prefetch(cursors, min(ends[far, 0], ends[far, 1]))
+        prefetch(neighbours, cursors[np.uint32(min(ends[near, 0], ends[near, 1]))] - 1)
+        low = np.uint32(min(ends[edge, 0], ends[edge, 1]))
+        cursors[low] -= 1
+        neighbours[np.uint32(cursors[low])] = max(ends[edge, 0], ends[edge, 1])
+        if len(edge_at):
+            edge_at[cursors[low]] = edge
+    for node in range(len(cursors)):
+        cursors[node] = offsets[node]
+    for fronts in (False, True):
+        for node in range(len(cursors)):
+            # A node's cursor is at the end of its front by the time that the loop reaches it.
+            start = offsets[node] if fronts else cursors[node]
+            for at in range(start, cursors[node] if fronts else offsets[node + 1]):
+                _prefetch_twin(neighbours, cursors, neighbours, at)
+                other = np.uint32(neighbours[at])
+                neighbours[np.uint32(cursors[other])] = node
+                if len(edge_at):
+                    edge_at[cursors[other]] = edge_at[at]
+                cursors[other] += 1
+
+
+@lean_kernel
+def _add_twins(offsets: Indices, neighbours: Indices, cursors: Indices, by_entry: Array) -> None:
+    for node in range(len(cursors)):
+        for at in range(cursors[node], offsets[node + 1]):
+            _prefetch_twin(neighbours, cursors, by_entry, at)
+            other = np.uint32(neighbours[at])
+            twin = np.uint32(cursors[other])
+            by_entry[at] = by_entry[twin] = by_entry[at] + by_entry[twin]
+            cursors[other] += 1

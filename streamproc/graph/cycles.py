@@ -4,28 +4,27 @@ A cycle is found once, from its highest-numbered node `top`, as two wedges top-m
 that end in the same node. Numbering by degree keeps the work within O(m · arboricity).
 """
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
-from streamproc.cores import usable_cores
-from streamproc.graph.adjacency import Graph
+from streamproc.cores import in_parallel, usable_cores
+from streamproc.graph.adjacency import Adjacency, Graph
 from streamproc.graph.arrays import Array, Indices, Ints
-from streamproc.graph.jit import inline, kernel, prefetch
+from streamproc.graph.jit import inline, kernel, lean_kernel, prefetch
+from streamproc.graph.memory import allocate
 
-_MAX_THREADS = 8
+_MAX_THREADS = 4
+"""Each thread of an exact count takes up to 8 bytes a node. Four stay below a weighted sum."""
 _LARGE = 200_000
 """Edges from which threads repay the time to find out how many cores there are."""
 _WEIGHTED_PARTS = 2
 """A large weighted sum has this many parts on any machine, so that it rounds alike on all. More
-would use more cores, and take 16 bytes an edge each. Set by the memory in benchmarks.scale."""
+would use more cores, and take 8 bytes an edge and 8 a node each. Set by benchmarks.memory."""
 _LOOKAHEAD = 6
 """List entries by which a prefetch runs ahead: enough to hide a cache miss."""
-
-T = TypeVar("T")
 
 
 class CycleSums(NamedTuple):
@@ -38,46 +37,78 @@ class CycleSums(NamedTuple):
     """Over the cycles through each node, in the order of `Graph.ids`."""
 
 
-def count_cycles(graph: Graph) -> int:
-    """The exact number of four-cycles, counted on several cores if the graph is large."""
-    parts = min(usable_cores(), _MAX_THREADS) if len(graph.ends) > _LARGE else 1
-    return sum(_in_parts(partial(_count_from, graph.offsets, graph.neighbours), parts))
+def count_cycles(graph: Adjacency) -> int:
+    """Return the exact number of four-cycles, counted on several cores if the graph is large."""
+    parts = min(usable_cores(), _MAX_THREADS) if graph.edges > _LARGE else 1
+    leaves = graph.leaves
+    walk = partial(_count_from, graph.offsets, graph.neighbours, leaves, parts)
+    wedges = allocate((parts, graph.nodes - leaves + 1), np.int32)
+    return sum(in_parallel([partial(walk, part, wedges[part]) for part in range(parts)]))
+
+
+def count_by_node(graph: Adjacency) -> Ints:
+    """Return the exact number of four-cycles through each node that is not a leaf."""
+    _, through = sum_by_entry(graph, one_kind(graph), np.ones(1, np.int32), np.int32)
+    graph.add_twins(through)
+    counts = sum_at_nodes(graph, through, np.int64)
+    counts //= 2
+    return counts
 
 
 def sum_cycles(graph: Graph, weights: Array | None = None) -> CycleSums:
-    """Sums with positive weights, in a fixed order. Without weights they are exact counts."""
+    """Return the sums for these edge weights. Without weights they are exact counts."""
     if weights is None:
-        weights = np.ones(len(graph.ends), np.int64)
-    lists, parts = (graph.offsets, graph.neighbours), 1
-    if len(graph.ends) > _LARGE:
-        parts = _WEIGHTED_PARTS
-    through, *others = _in_parts(partial(_sum_from, *lists, weights[graph.edge_at]), parts)
-    while others:
-        through += others.pop()
-    per_edge, per_node = _add_up(*lists, graph.edge_at, through)
-    if weights.dtype.kind == "f":
+        dtype = np.dtype(np.int64)
+        _, through = sum_by_entry(graph, one_kind(graph), np.ones(1, np.int32), np.int32)
+    else:
+        dtype = weights.dtype
+        _, through = sum_by_entry(graph, graph.edge_at, weights, dtype)
+    graph.add_twins(through)
+    per_edge, per_node = allocate(graph.edges, dtype), allocate(graph.nodes, dtype)
+    per_edge[graph.edge_at] = through
+    per_node[graph.leaves :] = sum_at_nodes(graph, through, dtype)
+    if dtype.kind == "f":
         per_node /= 2
         return CycleSums(float(per_edge.sum()) / 4, per_edge, per_node)
     per_node //= 2
     return CycleSums(int(per_edge.sum()) // 4, per_edge, per_node)
 
 
-def wedge_work(ends: Indices) -> int:
-    """An upper bound on the wedges that a count walks, for edges given as (m, 2) node numbers."""
-    degrees = np.bincount(ends.ravel()).astype(np.int32)
-    return int(np.minimum(degrees[ends[:, 0]], degrees[ends[:, 1]]).sum())
+def one_kind(graph: Adjacency) -> Array:
+    """Return kind 0 for every entry. The array is never written to, so it takes no memory."""
+    return np.zeros(len(graph.neighbours), np.uint16)
 
 
-def _in_parts(walk: Callable[[int, int], T], parts: int) -> list[T]:
-    if parts == 1:
-        return [walk(0, 1)]
-    with ThreadPoolExecutor(min(parts, usable_cores())) as pool:
-        return list(pool.map(walk, range(parts), [parts] * parts))
+def sum_by_entry(
+    graph: Adjacency, kinds: Array, weights: Array, dtype: DTypeLike, *, serial: bool = False
+) -> tuple[float, Array]:
+    """Sum the cycles' products of edge weights. An entry's edge weighs `weights[kinds[entry]]`.
+
+    Return the total, and an array of `dtype` in which an edge's two entries add up to the sum
+    over the cycles through it. The order of the additions is fixed. `serial` saves a second
+    thread's memory.
+    """
+    parts, leaves = _WEIGHTED_PARTS if graph.edges > _LARGE and not serial else 1, graph.leaves
+    walk = partial(_sum_from, graph.offsets, graph.neighbours, kinds, weights, leaves, parts)
+    wedges = allocate((parts, graph.nodes - leaves + 1), weights.dtype)
+    sums = [allocate(len(kinds), dtype) for _ in range(parts)]
+    totals = in_parallel([partial(walk, part, wedges[part], sums[part]) for part in range(parts)])
+    for other in sums[1:]:
+        sums[0] += other
+    return sum(totals), sums[0]
+
+
+def sum_at_nodes(graph: Adjacency, by_entry: Array, dtype: DTypeLike) -> Array:
+    """Return the sum over the entries of each node that is not a leaf."""
+    leaves = graph.leaves
+    sums = allocate(graph.nodes - leaves, dtype)
+    _sum_lists(graph.offsets[leaves:], by_entry, sums)
+    return sums
 
 
 @inline
-def _coming_list(offsets: Ints, neighbours: Indices, at: int | np.int64) -> int:
-    """Where the list of a node that the walk will soon reach begins, for a prefetch.
+def _coming_list(offsets: Indices, neighbours: Indices, at: int | np.int64) -> int:
+    """Return where the list of a node that the walk will soon reach begins, for a prefetch.
 
     Most lists are short, so a walk would otherwise spend its time waiting for them.
     """
@@ -87,14 +118,20 @@ def _coming_list(offsets: Ints, neighbours: Indices, at: int | np.int64) -> int:
     return begins
 
 
+@inline
+def _place(node: int, leaves: int) -> np.uint32:
+    """Return a node's place in `wedges`. All leaves share place 0, whose sum is never used."""
+    return np.uint32(max(node - leaves + 1, 0))
+
+
 @kernel
-def _count_from(offsets: Ints, neighbours: Indices, first: int, step: int) -> int:
-    """Cycles whose top is first, first + step, ... They number below m²/2, so int64 holds them."""
-    nodes = len(offsets) - 1
-    wedges = np.zeros(nodes, np.int32)
-    reached = np.empty(nodes + 1, np.uint32)
+def _count_from(
+    offsets: Indices, neighbours: Indices, leaves: int, parts: int, part: int, wedges: Indices
+) -> int:
+    """Count the cycles of one part of the tops. They number below m²/2, so int64 holds them."""
+    reached = np.empty(len(wedges) + 1, np.uint32)
     total = 0
-    for top in range(first, nodes, step):
+    for top in range(leaves + part, len(offsets) - 1, parts):
         count = 0
         for entry in range(offsets[top], offsets[top + 1]):
             middle = neighbours[entry]
@@ -102,8 +139,10 @@ def _count_from(offsets: Ints, neighbours: Indices, first: int, step: int) -> in
                 break
             prefetch(neighbours, _coming_list(offsets, neighbours, entry))
             at = np.uint64(offsets[middle])
+            while neighbours[at] < leaves:
+                at += np.uint64(1)
             while neighbours[at] < top:
-                far = np.uint32(neighbours[at])
+                far = np.uint32(neighbours[at] - leaves)
                 reached[np.uint64(count)] = far
                 count += wedges[far] == 0
                 total += wedges[far]
@@ -115,52 +154,60 @@ def _count_from(offsets: Ints, neighbours: Indices, first: int, step: int) -> in
 
 
 @kernel
-def _sum_from(offsets: Ints, neighbours: Indices, weight_at: Array, first: int, step: int) -> Array:
-    """Over cycles whose top is first, first + step, ..., the sum through each list entry."""
-    nodes, one = len(offsets) - 1, np.uint64(1)
-    through, wedges = np.zeros_like(weight_at), np.zeros(nodes, weight_at.dtype)
-    reached = np.empty(nodes + 1, np.uint32)
-    for top in range(first, nodes, step):
+def _sum_from(
+    offsets: Indices,
+    neighbours: Indices,
+    kinds: Array,
+    weights: Array,
+    leaves: int,
+    parts: int,
+    part: int,
+    wedges: Array,
+    through: Array,
+) -> float:
+    """Add the cycles of one part of the tops to `through`, and return their total."""
+    reached, one, twice_total = np.empty(len(wedges) + 1, np.uint32), np.uint64(1), 0.0
+    for top in range(leaves + part, len(offsets) - 1, parts):
         start = stop = np.uint64(offsets[top])
-        count = np.uint64(0)
+        count, closed = np.uint64(0), False
         while stop < np.uint64(offsets[top + 1]) and neighbours[stop] < top:
             coming = _coming_list(offsets, neighbours, np.int64(stop))
             prefetch(neighbours, coming)
-            prefetch(weight_at, coming)
-            prefetch(through, coming)
-            second, weight = np.uint64(offsets[np.uint32(neighbours[stop])]), weight_at[stop]
+            prefetch(kinds, coming)
+            second, weight = np.uint64(offsets[np.uint32(neighbours[stop])]), weights[kinds[stop]]
             while neighbours[second] < top:
-                far = np.uint32(neighbours[second])
+                far, wedge = _place(neighbours[second], leaves), weight * weights[kinds[second]]
                 reached[count] = far
-                count += np.uint64(wedges[far] == 0)
-                wedges[far] += weight * weight_at[second]
+                count += np.uint64((wedges[far] == 0) & (wedge > 0))
+                closed |= (wedges[far] > 0) & (far > 0)
+                wedges[far] += wedge
                 second += one
             stop += one
-        for at in range(start, stop):
-            second, weight = np.uint64(offsets[np.uint32(neighbours[at])]), weight_at[at]
-            total = through[at]
+        wedges[0] = 0
+        for at in range(start, stop if closed else start):
+            coming = _coming_list(offsets, neighbours, np.int64(at))
+            prefetch(neighbours, coming)
+            prefetch(kinds, coming)
+            prefetch(through, coming)
+            second, weight = np.uint64(offsets[np.uint32(neighbours[at])]), weights[kinds[at]]
+            total = weight - weight
             while neighbours[second] < top:
-                wedge = weight * weight_at[second]
-                cycles = wedge * (wedges[np.uint32(neighbours[second])] - wedge)
+                wedge = weight * weights[kinds[second]]
+                cycles = wedge * max(wedges[_place(neighbours[second], leaves)] - wedge, 0)
                 total += cycles
                 through[second] += cycles
                 second += one
-            through[at] = total
+            through[at] += total
+            twice_total += total
         for far in reached[:count]:
             wedges[far] = 0
-    return through
+    return twice_total / 2
 
 
-@kernel
-def _add_up(
-    offsets: Ints, neighbours: Indices, edge_at: Indices, through: Array
-) -> tuple[Array, Array]:
-    """From the sums by list entry: the sum through each edge, and twice that through each node."""
-    per_edge = np.zeros(len(edge_at) // 2, through.dtype)
-    per_node = np.zeros(len(offsets) - 1, through.dtype)
-    for node in range(len(per_node)):
+@lean_kernel
+def _sum_lists(offsets: Indices, by_entry: Array, sums: Array) -> None:
+    for node in range(len(sums)):
+        total = sums[node]
         for at in range(offsets[node], offsets[node + 1]):
-            per_edge[edge_at[at]] += through[at]
-            per_node[node] += through[at]
-            per_node[neighbours[at]] += through[at]
-    return per_edge, per_node
+            total += by_entry[np.uint32(at)]
+        sums[node] = total

@@ -3,10 +3,11 @@
 import numpy as np
 
 from streamproc.errors import BudgetError
-from streamproc.graph.adjacency import Graph
+from streamproc.graph.adjacency import Adjacency
 from streamproc.graph.arrays import Array, Arrays, Ids
 from streamproc.graph.batch import EdgeBatch
-from streamproc.graph.cycles import count_cycles, sum_cycles
+from streamproc.graph.cycles import count_by_node, count_cycles
+from streamproc.graph.numbering import gather, number_nodes, renumber_by_degree
 from streamproc.methods.contract import Collector, Estimate, Method, Space
 from streamproc.sketches.bottom_k import BottomKSample
 
@@ -23,7 +24,7 @@ class Exact(Method[Estimate]):
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
         assert isinstance(collector, _Everything)
-        self._answer = count_exactly(collector.sample, self._top)
+        self._answer = count_exactly(collector.sample, self._top, consume=True)
 
     def answer(self) -> Estimate:
         assert self._answer is not None
@@ -62,23 +63,36 @@ class _Everything(Collector):
             )
 
 
-def count_exactly(sample: BottomKSample, top: int) -> Estimate:
-    """The answer for a sample that holds the whole graph."""
-    graph = Graph.from_edges(*sample.edges(ordered=False))
+def count_exactly(sample: BottomKSample, top: int, *, consume: bool = False) -> Estimate:
+    """Count a sample that holds the whole graph. For `consume`, see `BottomKSample.pairs`."""
+    split_edges = sample.split_edges
+    ids, ends = number_nodes(sample.pairs(consume=consume))
+    nodes, ids = len(ids), ids if top else np.empty(0, np.uint64)
+    old, offsets = renumber_by_degree(ends, nodes)
+    ids = gather(ids, old) if top else ids
+    del old
+    graph = Adjacency.of(ends, offsets)
+    del ends
     if top:
-        sums = sum_cycles(graph)
-        count, leading = int(sums.total), leaders(graph.ids, sums.per_node, top)
+        counts = count_by_node(graph)
+        count, leading = int(counts.sum()) // 4, leaders(ids[graph.leaves :], counts, top)
     else:
         count, leading = count_cycles(graph), ()
-    return Estimate(count, count, count, True, len(sample), leading, sample.split_edges)
+    return Estimate(count, count, count, True, len(sample), leading, split_edges)
 
 
 def leaders(ids: Ids, counts: Array, top: int) -> tuple[tuple[int, float], ...]:
-    """The `top` nodes with the largest counts above zero, largest first, ties by id."""
+    """Return the `top` nodes with the largest counts above zero, largest first, ties by id."""
     if not top:
         return ()
     least = np.partition(counts, -top)[-top] if top < len(counts) else 0
-    rows = np.flatnonzero((counts > 0) & (counts >= least))
+    rows = np.flatnonzero(counts > max(least, 0))
+    if least > 0:  # on a regular graph, nearly all nodes tie for the last place
+        tied = counts == least
+        last = min(top, int(np.count_nonzero(tied))) - 1
+        tied_ids = ids[tied]
+        tied_ids.partition(last)
+        rows = np.append(rows, np.flatnonzero(tied & (ids <= tied_ids[last])))
     rows = rows[np.lexsort((ids[rows], -counts[rows]))[:top]]
     return tuple(zip(ids[rows].tolist(), counts[rows].tolist(), strict=True))
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, edge_uniforms, node_id
 from streamproc.methods.names import Names
-from streamproc.sketches.bottom_k import BottomKSample
+from streamproc.sketches.bottom_k import BottomKSample, batches_of
 from tests.support import batch_of, random_graph
 
 
@@ -118,10 +119,35 @@ def test_deletions_are_estimated_for_the_whole_stream_and_survive_a_merge():
     assert merged.removed == pytest.approx(30_000, rel=0.1)
 
 
-def test_records_do_not_come_in_table_order_which_would_pile_up_in_another_sample():
+def test_batches_spread_over_the_table_since_its_order_would_pile_up_in_another_sample():
     sample = sample_of(None, batch_of(random_graph(3000, 5000, seed=0)))
-    place = {edge: n for n, edge in enumerate(zip(*sample.edges(ordered=False), strict=True))}
-    records = sample.records()
-    places = [place[edge] for edge in zip(records.u, records.v, strict=True)]
+    place = {edge: n for n, edge in enumerate(zip(*sample.edges(), strict=True))}
+    batches = batches_of(sample.to_arrays())
+    places = [place[edge] for batch in batches for edge in zip(batch.u, batch.v, strict=True)]
     assert sorted(places) == list(range(len(sample)))
     assert abs(np.corrcoef(places, np.arange(len(places)))[0, 1]) < 0.1
+
+
+@pytest.mark.parametrize("consume", [False, True])
+def test_pairs_are_the_edges(consume):
+    sample = sample_of(2000, batch_of(random_graph(300, 30_000, seed=3)))
+    edges = np.column_stack(sample.edges())
+    assert np.array_equal(sample.pairs(consume=consume), edges)
+    assert len(sample) == len(edges)
+
+
+def test_edges_whose_hashes_crowd_the_tables_end_are_all_held():
+    batch = batch_of(random_graph(3000, 200_000, seed=0))
+    u, v = (side[-3000:].copy() for side in sample_of(None, batch).edges())
+    assert held(sample_of(3000, EdgeBatch(u[::5].copy(), v[::5].copy()), EdgeBatch(u, v))) == set(
+        zip(u, v, strict=True)
+    )
+
+
+def test_times_and_partitions_take_memory_only_if_the_stream_has_them():
+    pairs = random_graph(1000, 100_000, seed=0)
+    bare, timed = (
+        sample_of(50_000, batch_of(pairs, time=time)) for time in (None, np.full(len(pairs), 5000))
+    )
+    assert held(bare) == held(timed)
+    assert bare.nbytes < 27 * 50_000 < timed.nbytes

@@ -2,10 +2,14 @@
 
 import numpy as np
 
-from streamproc.graph.arrays import Bytes, Floats
-from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, dot
-from streamproc.methods.guided.sampling.degrees import CLASSES, class_degrees
-from streamproc.methods.guided.sampling.design import BALANCES, ClassPairs, Design
+from streamproc.graph.arrays import Floats
+from streamproc.methods.guided.estimation.horvitz_thompson import (
+    HorvitzThompson,
+    dot,
+    pairs_of_cycles,
+)
+from streamproc.methods.guided.sampling.degrees import class_degrees
+from streamproc.methods.guided.sampling.design import BALANCES, Design
 
 # Fitted to the variances measured on the graphs of benchmarks.accuracy. The optimum is flat.
 _NODE_TERM = 0.15
@@ -16,31 +20,27 @@ _COMMON_TERM = 4.0
 """Over the capacity: the variance at any balance. More weighs the rounds more evenly."""
 
 
-def forecast(design: Design, earlier: HorvitzThompson, classes: Bytes) -> Floats:
-    """The relative variance that a round is expected to have with each balance.
+def forecast(design: Design, earlier: HorvitzThompson) -> Floats:
+    """Return the relative variance that a round is expected to have with each balance.
 
     Thinning nodes costs most where few nodes carry the count. Thinning edges costs most at
     nodes of low degree, and where it leaves few cycles in the sample. A sample without cycles
     asks for the balance that finds the most.
     """
-    count, per_edge, per_node = earlier.sums
+    count, through, graph = earlier.total, earlier.through, earlier.graph
     if not count:
         return np.array([1 + balance for balance in BALANCES])
-    nodes, edges = np.flatnonzero(per_node), np.flatnonzero(per_edge)
-    ends, edge_shares = classes[earlier.ends[edges]], per_edge[edges] / (4 * count)
-    cycles = ClassPairs.add_up(ends, edge_shares)
+    cycles = graph.kinds._replace(amount=through.edges / (4 * count))
     class_shares = np.maximum(cycles.by_class(1.0), np.finfo(float).tiny)
     degree = np.maximum(class_degrees(design.floor), 2)
     wedges = degree * (degree - 1) / 2
 
     # By class, the squared shares of the count through its nodes. The earlier sample's own noise
     # inflates them, the more so the longer the odds against their edges.
-    earlier_odds = edge_shares * (1 / earlier.edge_probability[edges] - 1)
-    odds = ClassPairs.add_up(ends, earlier_odds).by_class(1.0) / class_shares
+    odds = cycles.by_class(1 / earlier.held.edge - 1) / class_shares
     inflation = 1 + 4 * odds / degree + odds**2 / wedges
-    pairs_of_cycles = np.maximum(per_node[nodes] ** 2 - earlier.own_squares[nodes], 0)
-    squares = pairs_of_cycles * earlier.node_probability[nodes] / count**2
-    concentration = np.bincount(classes[nodes], squares, CLASSES) / inflation
+    squares = graph.by_class(pairs_of_cycles, through.nodes, earlier.own_squares)
+    concentration = squares * earlier.held.node / count**2 / inflation
 
     def variance(choice: int) -> float:
         kept, weight, _ = design.rates(choice)

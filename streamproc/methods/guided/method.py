@@ -188,7 +188,7 @@ class Guided(Method[Estimate]):
     def _finish_pilot(self, pilot: UniformEdges) -> None:
         asked = self._asked
         if pilot.sample.complete:
-            self._exact = count_exactly(pilot.sample, asked.top)
+            self._exact = count_exactly(pilot.sample, asked.top, consume=not asked.live)
             if asked.live:
                 self._live = LivePilot(pilot, asked.top, self._exact)
             return
@@ -200,10 +200,17 @@ class Guided(Method[Estimate]):
 
     def _finish_round(self, collector: Round) -> None:
         asked, choice = self._asked, self._choice
-        sample, classes = HorvitzThompson.of_round(collector, format_1=self._format_1)
-        count, extent = corrected(sample, classes, collector), sample.extent
+        split_edges = collector.sample.split_edges
+        may_be_last = len(self._rounds) + 2 >= asked.passes
+        sample = HorvitzThompson.of_round(
+            collector,
+            named=bool(asked.top),
+            consume=not (asked.live and may_be_last),
+            format_1=self._format_1,
+        )
+        count, extent = corrected(sample, collector), sample.extent
         if not self._rounds and not self._inherited and asked.passes > 2:
-            self._forecast = forecast(collector.design, sample, classes)
+            self._forecast = forecast(collector.design, sample)
         outcome = Outcome(
             count.value,
             count.variance,
@@ -211,8 +218,8 @@ class Guided(Method[Estimate]):
             weight=float(1 / self._forecast[choice]),
             edges=extent.edges,
             held=extent.held,
-            least_probability=float(sample.node_probability.min(initial=1)),
-            split_edges=collector.sample.split_edges,
+            least_probability=sample.least_node_probability,
+            split_edges=split_edges,
             covariance=count.covariance,
             threshold=collector.threshold,
             marks=count.marks,
@@ -229,7 +236,7 @@ class Guided(Method[Estimate]):
         if asked.top:
             ranking = Ranking.empty() if self._moved else self._ranking
             ids, counts = sample.node_counts()
-            counts *= count.value / (sample.sums.total or 1)
+            counts *= count.value / (sample.total or 1)
             kept, size = collector.keeps(ranking.ids), collector.design.ranking_entries
             self._ranking = ranking.updated(ids, counts, kept, outcome.weight, size)
         if asked.live and self._finished():

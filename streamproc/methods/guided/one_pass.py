@@ -5,17 +5,18 @@ from dataclasses import asdict, replace
 import msgspec
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Arrays
 from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.contract import Collector, Estimate, LiveSample, Method, Space
 from streamproc.methods.exact import count_exactly
 from streamproc.methods.guided.estimation.clumps import Exposure, with_warning
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
+from streamproc.methods.guided.estimation.sampled_graph import SampledGraph
 from streamproc.methods.guided.live.samples import DRIFT, Reading, Recounting
 from streamproc.methods.guided.method import check_guided_budget
 from streamproc.methods.guided.sampling.degrees import degree_at_most
 from streamproc.methods.guided.sampling.single_pass import SinglePass
+from streamproc.sketches.bottom_k import BottomKSample
 
 
 class OnePass(Method[Estimate]):
@@ -34,7 +35,7 @@ class OnePass(Method[Estimate]):
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
         assert isinstance(collector, SinglePass)
-        self._answer = _estimate(collector, self._budget, self._top)
+        self._answer = _estimate(collector, self._budget, self._top, consume=not self._wants_live)
         if self._wants_live:
             self._live = _LiveSinglePass(collector, self._budget, self._top, self._answer)
 
@@ -86,22 +87,27 @@ class _LiveSinglePass(Recounting):
         return sum(map(len, self._collector.samples()))
 
 
-def _estimate(collector: SinglePass, budget: int, top: int) -> Estimate:
+def _estimate(collector: SinglePass, budget: int, top: int, *, consume: bool = False) -> Estimate:
     collector.look_out()
     by_edge, by_node = collector.by_edge, collector.by_node
     if by_edge.sample.complete:
-        return count_exactly(by_edge.sample, top)
+        return count_exactly(by_edge.sample, top, consume=consume)
     if by_node is not None and by_node.complete:  # deletions kept it within its share
-        return count_exactly(by_node, top)
+        return count_exactly(by_node, top, consume=consume)
     max_degree = float(degree_at_most(collector.most_hits(), by_edge.rate))
-    estimate = HorvitzThompson.of_uniform(by_edge).estimate(top)
-    sample, exposure = by_edge.sample, Exposure.uniform(1.0, by_edge.rate, max_degree)
+
+    def counted(sample: BottomKSample, node_rate: float, edge_rate: float) -> Estimate:
+        split_edges = sample.split_edges
+        graph = SampledGraph.of(sample.pairs(consume=consume), None, named=bool(top))
+        estimate = HorvitzThompson.at_rates(graph, node_rate, edge_rate).estimate(top)
+        return replace(estimate, split_edges=split_edges)
+
+    estimate = counted(by_edge.sample, 1.0, by_edge.rate)
+    exposure = Exposure.uniform(1.0, by_edge.rate, max_degree)
     if by_node is not None:
-        graph, kept = Graph.from_edges(*by_node.edges()), min(1.0, by_node.threshold)
-        from_nodes = HorvitzThompson.at_rates(graph, kept, 1.0).estimate(top)
+        kept = min(1.0, by_node.threshold)
+        from_nodes = counted(by_node, kept, 1.0)
         # The lookout's count stands only if it proves that the node sample missed a group.
         if estimate.low <= (from_nodes.high or from_nodes.value) or not estimate.high:
-            estimate, sample = from_nodes, by_node
-            exposure = Exposure.uniform(kept, 1.0, max_degree)
-    estimate = with_warning(estimate, exposure.largest_hidden(1, estimate.edges), budget)
-    return replace(estimate, split_edges=sample.split_edges)
+            estimate, exposure = from_nodes, Exposure.uniform(kept, 1.0, max_degree)
+    return with_warning(estimate, exposure.largest_hidden(1, estimate.edges), budget)

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph, number_nodes
-from streamproc.graph.arrays import Floats
-from streamproc.graph.cycles import wedge_work
+from streamproc.graph.adjacency import Adjacency
+from streamproc.graph.arrays import Floats, Ids, Indices
+from streamproc.graph.hashing import edge_uniform
+from streamproc.graph.jit import lean_kernel, prefetch
+from streamproc.graph.memory import truncate
+from streamproc.graph.numbering import gather, number_nodes, renumber_by_degree, tally
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
 from streamproc.methods.guided.estimation.pooling import Pilot
+from streamproc.methods.guided.estimation.sampled_graph import SampledGraph
 from streamproc.methods.guided.forecast import forecast
 from streamproc.methods.guided.sampling.collectors import UniformEdges
 from streamproc.methods.guided.sampling.design import Allotment, Design
@@ -15,23 +19,49 @@ _MAX_WORK = 2e6
 """A pilot with more wedges to walk is thinned before its cycles are counted. Wedges grow with the
 square of the sample, and a forecast needs few. More sharpens only the pilot's own small share
 of the estimate. Set by the time at large budgets in benchmarks.scale."""
+_LOOKAHEAD = 16
 
 
 def learn(
     pilot: UniformEdges, allotment: Allotment, ranking_entries: int, *, format_1: bool
 ) -> tuple[Design, Floats, Pilot | None]:
-    """A run from a checkpoint of format 1 forecasts from the whole pilot, and drops its count."""
-    u, v = pilot.sample.edges()
-    ids, ends = number_nodes(u, v)
-    design, classes = Design.fit(ids, ends, pilot.sample, allotment, ranking_entries)
+    """Consume the pilot's sample. A run of `format_1` counts all of it, and drops the count."""
+    ids, ends = number_nodes(pilot.sample.pairs(consume=True))
+    hits = tally(ends, len(ids))
+    design, classes = Design.fit(ids, hits, ends, pilot.sample, allotment, ranking_entries)
 
-    share = 1 if format_1 else min(1, (_MAX_WORK / max(wedge_work(ends), 1)) ** 0.5)
+    share = 1 if format_1 else min(1, (_MAX_WORK / max(_wedge_work(ends, hits), 1)) ** 0.5)
     rate = share * pilot.rate
     if share < 1:
-        ends = ends[pilot.variates(u, v) < rate]
-    del u, v, ids  # counting the sample is the peak of memory
-    graph = Graph.from_edges(*(side.astype(np.uint64) for side in ends.T))
+        ends = truncate(ends, _thin(ends, ids, pilot.key, rate))
+    del ids, hits
+    old, offsets = renumber_by_degree(ends, len(classes))
+    classes = gather(classes, old)
+    del old
+    graph = SampledGraph.classified(Adjacency.of(ends, offsets), None, classes)
     del ends
     sample = HorvitzThompson.at_rates(graph, 1.0, rate, format_1=format_1)
     count = None if format_1 else Pilot(*sample.count, rate)
-    return design, forecast(design, sample, classes[graph.ids]), count
+    return design, forecast(design, sample), count
+
+
+@lean_kernel
+def _wedge_work(ends: Indices, degrees: Indices) -> int:
+    """Return an upper bound on the wedges that a count of these edges walks."""
+    work = 0
+    for edge in range(len(ends)):
+        work += min(degrees[np.uint32(ends[edge, 0])], degrees[np.uint32(ends[edge, 1])])
+    return work
+
+
+@lean_kernel
+def _thin(ends: Indices, ids: Ids, key: np.uint64, rate: float) -> int:
+    """Move the edges whose variate is below the rate to the front, and return their number."""
+    count = 0
+    for edge in range(len(ends)):
+        for side in range(2):
+            prefetch(ids, ends[min(edge + _LOOKAHEAD, len(ends) - 1), side])
+        u, v = ends[edge, 0], ends[edge, 1]
+        ends[count, 0], ends[count, 1] = u, v
+        count += edge_uniform(ids[np.uint32(u)], ids[np.uint32(v)], key) < rate
+    return count

@@ -3,7 +3,7 @@ import pytest
 
 from generators.skewed import skewed_edges
 from streamproc.graph.hashing import node_id
-from streamproc.methods.exact import Exact
+from streamproc.methods.exact import Exact, count_exactly
 from streamproc.methods.guided.method import Guided
 from tests.support import batch_of, drive
 
@@ -41,9 +41,7 @@ class Follower:
         self._all.sample.expire(before)
 
     def truth(self):
-        exact = Exact(None)
-        exact.finish_pass(self._all)
-        return exact.answer()
+        return count_exactly(self._all.sample, 0)
 
     def covers(self):
         estimate = self.live.estimate()

@@ -9,6 +9,8 @@ from generators.instances import onion
 from streamproc.graph.adjacency import Graph
 from streamproc.methods.guided.estimation import horvitz_thompson
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
+from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph
+from streamproc.methods.guided.sampling.degrees import CLASSES
 from tests.support import random_graph
 
 
@@ -21,6 +23,14 @@ def sampled(pairs, seed, hubs_certain=False):
     if hubs_certain:
         nodes[-2:] = 1
     return graph, nodes, edges
+
+
+def counted(graph, nodes, edges):
+    """Each node has a class of its own, so each edge has a kind of its own."""
+    sample = SampledGraph.classified(graph, None, np.arange(len(nodes), dtype=np.uint8))
+    by_kind = np.empty(len(edges))
+    by_kind[sample.kind_at] = edges[graph.edge_at]
+    return HorvitzThompson.of(sample, Probabilities(np.resize(nodes, CLASSES), by_kind))
 
 
 def by_listing(graph, nodes, edges):
@@ -46,7 +56,7 @@ def by_listing(graph, nodes, edges):
 @pytest.mark.parametrize("seed", range(3))
 def test_both_are_exact_where_cycles_share_only_wedges_between_certain_hubs(seed):
     sample = sampled(onion(6).edges, seed, hubs_certain=True)
-    found = HorvitzThompson.of(*sample)
+    found = counted(*sample)
     assert (*found.count, found.covariance) == pytest.approx(by_listing(*sample), rel=1e-5)
 
 
@@ -54,9 +64,9 @@ def test_both_are_exact_where_cycles_share_only_wedges_between_certain_hubs(seed
 def test_elsewhere_the_variance_errs_wide_and_less_so_than_the_rough_one(seed, monkeypatch):
     sample = sampled(random_graph(10, 22, seed), seed)
     total, variance, _ = by_listing(*sample)
-    fine = HorvitzThompson.of(*sample)
+    fine = counted(*sample)
     monkeypatch.setattr(horvitz_thompson, "_MAX_WORK", 0)
-    rough = HorvitzThompson.of(*sample)
-    assert (fine.sums.total, rough.sums.total) == pytest.approx((total, total))
+    rough = counted(*sample)
+    assert (fine.total, rough.total) == pytest.approx((total, total))
     assert variance <= fine.variance < rough.variance
     assert rough.covariance is None

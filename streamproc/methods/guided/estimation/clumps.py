@@ -53,7 +53,7 @@ class Exposure(NamedTuple):
     def of_round(cls, guesses: DegreeScale, rates: Rates, threshold: float) -> Self:
         """Averaged over the number of times that the pilot hits such a node."""
         expected = guesses.rate * SIZES[guesses.rate * SIZES <= _MAX_HITS, None]
-        hits = np.arange(3 * _MAX_HITS)
+        hits = np.arange(3 * _MAX_HITS, dtype=np.int32)
         ratios = np.where(hits, expected / np.maximum(hits, 1), np.exp(-expected))
         poisson, classes = np.cumprod(ratios, axis=1), guesses.classes(hits)
         when_kept = poisson * rates.node_probability[classes]

@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.arrays import Bytes, Floats
-from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, at_ends, dot
-from streamproc.methods.guided.estimation.overlaps import Probabilities
+from streamproc.graph.arrays import Floats
+from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, dot
 from streamproc.methods.guided.sampling.collectors import Round
 from streamproc.methods.guided.sampling.design import MAX_MARKS
 
@@ -28,31 +27,32 @@ class Corrected(NamedTuple):
     """The total of all edges: as measured, or failing that, as the sample estimates it."""
 
 
-def corrected(sample: HorvitzThompson, classes: Bytes, collector: Round) -> Corrected:
-    """The count, scaled by a power of the counter's total over the sample's estimate of it.
+def corrected(sample: HorvitzThompson, collector: Round) -> Corrected:
+    """Return the count, scaled by a power of the counter's total over the sample's estimate of it.
 
     The power is the regression slope of the count on that estimate, across nodes and edges.
     Variances and covariances here are relative.
     """
-    count, per_edge, per_node = sample.sums
-    marks = np.minimum(at_ends(sample.ends, collector.rates.marks[classes]), MAX_MARKS)
+    count, through, graph, held = sample.total, sample.through, sample.graph, sample.held
+    marks = np.minimum(graph.kinds.product(collector.rates.marks), MAX_MARKS)
     fraction = marks - np.floor(marks)
-    rounding = dot(fraction, 1 - fraction, sample.stands_for)
+    rounding = graph.kinds.total(fraction * (1 - fraction) * sample.stands_for)
     marks *= sample.stands_for
-    estimated, measured = float(marks.sum()), collector.measured_marks()
+    estimated, measured = graph.kinds.total(marks), collector.measured_marks()
     if measured is None or not count:
         return Corrected(*sample.count, sample.covariance or 0.0, estimated)
     noise = (measured.variance + rounding) / measured.value**2
     marks /= estimated
-    node_marks = sample.at_nodes(marks)
+    node_marks = graph.at_nodes(marks)
+    mark_squares = graph.by_class(np.square, node_marks)
+    with_cycles = graph.by_class(np.multiply, node_marks[graph.lists.leaves :], through.nodes)
 
     def moments(node_factor: Floats, edge_factor: Floats) -> tuple[float, float]:
-        """The overlap sums of the marks with themselves, and with the cycles."""
-        own = dot(node_marks, node_marks, node_factor) + dot(marks, marks, edge_factor)
-        shared = dot(node_marks, per_node, node_factor) + dot(marks, per_edge, edge_factor)
+        """Return the overlap sums of the marks with themselves, and with the cycles."""
+        own = dot(mark_squares, node_factor) + graph.kinds.total(marks**2 * edge_factor)
+        shared = dot(with_cycles, node_factor) + dot(marks, through.edges, edge_factor)
         return own, shared / count
 
-    held = Probabilities(sample.node_probability, sample.edge_probability)
     own, shared = moments(1 - held.node, 1 - held.edge)
     slope = min(shared / (own + noise), _MAX_SLOPE)
     ratio_bias = slope * (slope + 1) / 2 * (own + noise) - slope * shared  # to second order
@@ -64,7 +64,7 @@ def corrected(sample: HorvitzThompson, classes: Bytes, collector: Round) -> Corr
     removed, covariance = explained(own, shared), 0.0
     if sample.covariance is not None:
         removed, in_partner = (
-            explained(*moments(*each.factors(sample.ends))) for each in (held, held.in_partner())
+            explained(*moments(*each.factors(graph.kinds))) for each in (held, held.in_partner())
         )
         covariance = sample.covariance / count**2 - removed + in_partner
     variance = max(sample.variance / count**2 - removed, 0) + slope**2 * noise

@@ -1,186 +1,219 @@
 """From a sampled graph to an unbiased count and its variance."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Array, Bytes, Flags, Floats, Ids, Indices
-from streamproc.graph.cycles import CycleSums, sum_cycles, wedge_work
-from streamproc.graph.jit import kernel
+from streamproc.graph.adjacency import Adjacency
+from streamproc.graph.arrays import Array, Floats, Ids
+from streamproc.graph.cycles import sum_at_nodes, sum_by_entry
+from streamproc.graph.memory import allocate
 from streamproc.methods.contract import Estimate
 from streamproc.methods.exact import leaders
 from streamproc.methods.guided.estimation.interval import Extent, bounded
-from streamproc.methods.guided.estimation.overlaps import Overlaps, Probabilities
-from streamproc.methods.guided.sampling.collectors import Round, UniformEdges
+from streamproc.methods.guided.estimation.overlaps import Overlaps
+from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph, blocks
+from streamproc.methods.guided.sampling.collectors import Round
+from streamproc.methods.guided.sampling.degrees import CLASSES
 from streamproc.sketches.linear_counter import Total
 
 _MAX_WORK = 5e6
 """Above this many wedges, the variance is rough. That takes a quarter of the time, for an
 interval that is too wide by up to a half, but small by then. Set by benchmarks.scale."""
-_MAX_EDGES = 250_000
-"""So is that of a sample with more edges. The sharp one takes up to 250 bytes for each, which
-would pass the memory allowed in benchmarks.scale."""
+MAX_SHARP_EDGES = 250_000
+"""So is that of a sample with more edges, as the sharp one takes twice the memory."""
 _NEGLIGIBLE, _NEGLIGIBLE_IN_FORMAT_1 = 0.5, 0.1
 """A rough variance skips its second sum if a bound on that is below this share of it. More saves
 that count on more graphs; at 0.5 their intervals widen by up to a tenth. See benchmarks.scale."""
+
+
+class Through(NamedTuple):
+    """Summaries of t, the weight of the sampled cycles through each edge or node."""
+
+    edges: Floats
+    """By kind, the sum of t."""
+    edge_squares: Floats
+    """By kind, the sum of t²."""
+    nodes: Floats
+    """For each node but the leaves, t."""
+
+    @classmethod
+    def of(cls, graph: SampledGraph, by_entry: Array) -> Self:
+        """Summarise the sums of a walk. Both entries of each edge are left holding its t."""
+        graph.lists.add_twins(by_entry)
+        nodes = sum_at_nodes(graph.lists, by_entry, float)
+        nodes /= 2
+        return cls(*graph.moments(by_entry), nodes)
 
 
 @dataclass(frozen=True)
 class HorvitzThompson:
     """A sample whose cycles each count one over their inclusion probability."""
 
-    ids: Ids
-    ends: Indices
-    node_probability: Floats
-    edge_probability: Floats
-    """Given that the edge's nodes are kept."""
-    sums: CycleSums
+    graph: SampledGraph
+    held: Probabilities
+    total: float
+    through: Through
     variance: float
     covariance: float | None
     """With the count of an antithetic partner. None if the variance is rough."""
     own_squares: Floats
-    """Per node, the part of `sums.per_node` squared in which a cycle meets itself."""
+    """The part of `through.nodes` squared in which a cycle meets itself."""
+    edge_noise: Floats | None
+    """Twice the variance that the sampling of edges gives `through.nodes`, if nodes are named."""
 
     @classmethod
-    def of(cls, graph: Graph, nodes: Floats, edges: Floats, *, format_1: bool = False) -> Self:
-        """From the probabilities of the nodes and edges. Runs of `format_1` are always rough."""
-        ends, held = graph.ends, Probabilities(nodes, edges)
-        if format_1 or len(ends) > _MAX_EDGES or wedge_work(ends) > _MAX_WORK:
+    def of(cls, graph: SampledGraph, held: Probabilities, *, format_1: bool = False) -> Self:
+        """Count the sample. Runs of `format_1` always get the rough variance."""
+        lists, kinds = graph.lists, graph.kinds
+        if format_1 or lists.edges > MAX_SHARP_EDGES or _wedge_work(lists) > _MAX_WORK:
             return cls._roughly(graph, held, _NEGLIGIBLE_IN_FORMAT_1 if format_1 else _NEGLIGIBLE)
-        weights, in_partner = 1 / held.edge_shares(ends), held.in_partner()
-        per_edge, own_per_edge, wedge_excess = Overlaps.of(graph, weights, held, in_partner)
-        per_node, own_per_node = (
-            _at_nodes(ends, len(graph.ids), t) / 2 for t in (per_edge, own_per_edge)
-        )
-        total, own = float(per_edge.sum()) / 4, float(own_per_edge.sum()) / 4
-        node_pairs, edge_pairs = per_node**2 - own_per_node, per_edge**2 - own_per_edge
+        weights, in_partner = 1 / held.edge_shares(kinds), held.in_partner()
+        by_entry, own_by_entry, wedge_excess = Overlaps.of(graph, weights, held, in_partner)
+        through, own = Through.of(graph, by_entry), Through.of(graph, own_by_entry)
+        noise = _edge_noise(graph, held, by_entry)
+        del by_entry, own_by_entry
+        total, own_total = float(through.edges.sum()) / 4, float(own.edges.sum()) / 4
+        node_pairs = graph.by_class(lambda t, own: t**2 - own, through.nodes, own.nodes)
+        edge_pairs = through.edge_squares - own.edges
 
         def between_cycles(shared: Probabilities, excess: float) -> float:
-            node_factor, edge_factor = shared.factors(ends)
+            node_factor, edge_factor = shared.factors(kinds)
             return dot(node_pairs, node_factor) + dot(edge_pairs, edge_factor) - float(excess)
 
-        variance = max(own - total + between_cycles(held, wedge_excess[0]), 0.0)
+        variance = max(own_total - total + between_cycles(held, wedge_excess[0]), 0.0)
         # The covariance is the overlap sum at `held`, less that at `in_partner`.
-        shared = weights**2 * in_partner.edge_shares(ends)
-        own_in_partner = own - sum_cycles(*_subgraph(ends, shared, shared > 0)).total
+        shared = weights**2 * in_partner.edge_shares(kinds)
+        own_in_partner = own_total - _sum_squared(graph, shared, total)[0]
         covariance = variance - own_in_partner - between_cycles(in_partner, wedge_excess[1])
-        sums = CycleSums(total, per_edge, per_node)
-        return cls(graph.ids, ends, *held, sums, variance, covariance, own_per_node)
+        return cls(graph, held, total, through, variance, covariance, own.nodes, noise)
 
     @classmethod
-    def _roughly(cls, graph: Graph, held: Probabilities, negligible: float) -> Self:
-        """The same count, with (1 - p) · t² over nodes and edges as its variance.
+    def _roughly(cls, graph: SampledGraph, held: Probabilities, negligible: float) -> Self:
+        """Return the same count, with (1 - p) · t² over nodes and edges as its variance.
 
-        Here t is the count through each. That takes a cycle's own variance once for each of its
-        nodes and edges, which a second sum, of squared weights, puts right. Pairs of cycles that
-        share much still count more than once, which errs on the wide side.
+        That takes a cycle's own variance once for each of its nodes and edges, which a second
+        sum, of squared weights, puts right. Pairs of cycles that share much still count more
+        than once, which errs on the wide side.
         """
-        weights = 1 / held.edge_shares(graph.ends)
-        sums = total, per_edge, per_node = sum_cycles(graph, weights)
+        weights = 1 / held.edge_shares(graph.kinds)
+        total, by_entry = sum_by_entry(graph.lists, graph.kind_at, weights, np.float32)
+        through, noise = Through.of(graph, by_entry), _edge_noise(graph, held, by_entry)
+        del by_entry
         node_miss, edge_miss = 1 - held.node, 1 - held.edge
-        variance = dot(per_node, per_node, node_miss) + dot(per_edge, per_edge, edge_miss)
-        weights **= 2
-        own_squares = np.zeros(len(graph.ids))
-        if dot(per_edge, weights, weights) > negligible * variance:
-            used = per_edge > 0
-            core, squares = _subgraph(graph.ends, weights, used)
-            own, own_per_edge, own_squares[core.ids] = sum_cycles(core, squares)
-            as_counted = dot(own_per_edge, edge_miss[used]) + dot(own_squares, node_miss)
-            variance += own - total - as_counted
-        return cls(graph.ids, graph.ends, *held, sums, max(variance, 0.0), None, own_squares)
+        variance = dot(graph.by_class(np.square, through.nodes), node_miss)
+        variance += dot(through.edge_squares, edge_miss)
+        own_squares = np.broadcast_to(0.0, len(through.nodes))
+        if dot(through.edges, weights**4) > negligible * variance:
+            own_total, by_entry = _sum_squared(graph, weights**2, total)
+            own = Through.of(graph, by_entry)
+            own_squares = np.multiply(own.nodes, total, out=own.nodes)
+            as_counted = total * dot(own.edges, edge_miss)
+            as_counted += dot(graph.by_class(np.positive, own_squares), node_miss)
+            variance += own_total - total - as_counted
+        return cls(graph, held, total, through, max(variance, 0.0), None, own_squares, noise)
 
     @classmethod
-    def of_round(cls, collector: Round, *, format_1: bool = False) -> tuple[Self, Bytes]:
-        """A round's sample, and the degree class of each of its nodes."""
-        graph = Graph.from_edges(*collector.sample.edges())
-        classes = collector.classes(graph.ids)
-        nodes = collector.rates.node_probability[classes]
-        edges = collector.edge_probability(classes[graph.ends])
-        return cls.of(graph, nodes, edges, format_1=format_1), classes
+    def of_round(
+        cls, collector: Round, *, named: bool, consume: bool = False, format_1: bool = False
+    ) -> Self:
+        """Count a round's sample. For `consume`, see `BottomKSample.pairs`."""
+        sample = collector.sample
+        graph = SampledGraph.of(sample.pairs(consume=consume), collector.classes, named=named)
+        held = Probabilities(
+            collector.rates.node_probability, collector.edge_probability(graph.kinds)
+        )
+        return cls.of(graph, held, format_1=format_1)
 
     @classmethod
-    def of_uniform(cls, collector: UniformEdges) -> Self:
-        graph = Graph.from_edges(*collector.sample.edges())
-        return cls.at_rates(graph, 1.0, collector.rate)
-
-    @classmethod
-    def at_rates(cls, graph: Graph, node: float, edge: float, *, format_1: bool = False) -> Self:
-        """With one probability for all nodes and one for all edges, which takes no memory."""
-        nodes, edges = np.broadcast_to(node, len(graph.ids)), np.broadcast_to(edge, len(graph.ends))
-        return cls.of(graph, nodes, edges, format_1=format_1)
+    def at_rates(
+        cls, graph: SampledGraph, node: float, edge: float, *, format_1: bool = False
+    ) -> Self:
+        """Count a sample with one probability for all nodes and one for all edges."""
+        held = Probabilities(np.full(CLASSES, node), np.full(len(graph.kinds.amount), edge))
+        return cls.of(graph, held, format_1=format_1)
 
     @property
     def count(self) -> Total:
-        return Total(self.sums.total, self.variance)
+        return Total(self.total, self.variance)
 
     @property
     def extent(self) -> Extent:
-        return Extent(float(self.stands_for.sum()), len(self.ends))
+        return Extent(self.graph.kinds.total(self.stands_for), self.graph.lists.edges)
+
+    @property
+    def stands_for(self) -> Floats:
+        """By kind, how many edges of the graph each sampled one stands for."""
+        return 1 / (self.graph.kinds.product(self.held.node) * self.held.edge)
+
+    @property
+    def least_node_probability(self) -> float:
+        return float(self.held.node[np.append(*self.graph.kinds[:2])].min(initial=1))
 
     def estimate(self, top: int) -> Estimate:
-        """From this sample alone."""
+        """Return the estimate from this sample alone."""
         estimate = bounded(self.count, self.extent)
         return replace(estimate, top=leaders(*self.node_counts(), top)) if top else estimate
 
     def uniform_variance(self, rate: float) -> float:
-        """The relative variance that a uniform edge sample of this rate would have on this graph.
+        """Return the relative variance that a uniform edge sample of this rate would have here.
 
         It has a term for the edges that carry many cycles, and one for the rarity of cycles.
         """
-        total, per_edge, _ = self.sums
-        if not total:
+        if not self.total:
             return np.inf
-        squares = dot(per_edge, per_edge, 1 / self.stands_for)
-        return (squares * (1 / rate - 1) + total * (rate**-4 - 1)) / total**2
-
-    @cached_property
-    def stands_for(self) -> Floats:
-        """How many edges of the graph each sampled one stands for."""
-        return 1 / (at_ends(self.ends, self.node_probability) * self.edge_probability)
+        squares = dot(self.through.edge_squares, 1 / self.stands_for)
+        return (squares * (1 / rate - 1) + self.total * (rate**-4 - 1)) / self.total**2
 
     def node_counts(self) -> tuple[Ids, Floats]:
-        """The nodes on sampled cycles, and the count through each given that it was kept.
+        """Return the nodes on sampled cycles, and the count through each given that it was kept.
 
         A count that rests on one improbable cycle or wedge is mostly luck, and would top the
         ranking. So each is shrunk by the share of its square that single cycles and single
         edges make up, which leaves a well-measured count nearly as it is.
         """
-        rows = np.flatnonzero(self.sums.per_node)
-        through, kept = self.sums.per_node[rows], self.node_probability[rows]
-        pairs_of_cycles = np.maximum(through**2 - self.own_squares[rows], 0)
-        square = kept**2 * pairs_of_cycles + kept * through
-        edge_noise = self.at_nodes(self.sums.per_edge**2 * (1 - self.edge_probability))[rows] / 2
-        trust = np.maximum(1 - edge_noise / through**2, 0) ** 2
-        return self.ids[rows], np.sqrt(square) * trust
-
-    def at_nodes(self, by_edge: Floats) -> Floats:
-        """For each node, the sum of the values on its edges."""
-        return _at_nodes(self.ends, len(self.ids), by_edge)
-
-
-def _subgraph(ends: Indices, weights: Floats, used: Flags) -> tuple[Graph, Floats]:
-    """Some of the edges, with their weights. Its ids are the whole graph's node numbers."""
-    return Graph.from_edges(*(side[used].astype(np.uint64) for side in ends.T)), weights[used]
+        assert self.graph.ids is not None
+        assert self.edge_noise is not None
+        leaves, size = self.graph.lists.leaves, int(np.count_nonzero(self.through.nodes))
+        ids, counts, done = allocate(size, np.uint64), allocate(size, float), 0
+        for block in blocks(len(self.through.nodes)):
+            rows = block.start + np.flatnonzero(self.through.nodes[block])
+            through = self.through.nodes[rows]
+            kept = self.held.node[self.graph.classes[leaves + rows]]
+            square = kept**2 * pairs_of_cycles(through, self.own_squares[rows]) + kept * through
+            trust = np.maximum(1 - self.edge_noise[rows] / 2 / through**2, 0) ** 2
+            ids[done : done + len(rows)] = self.graph.ids[leaves + rows]
+            counts[done : done + len(rows)] = np.sqrt(square) * trust
+            done += len(rows)
+        return ids, counts
 
 
-@kernel
-def _at_nodes(ends: Indices, nodes: int, by_edge: Floats) -> Floats:
-    sums = np.zeros(nodes)
-    for edge in range(len(ends)):
-        sums[ends[edge, 0]] += by_edge[edge]
-        sums[ends[edge, 1]] += by_edge[edge]
-    return sums
-
-
-def at_ends(ends: Indices, by_node: Floats) -> Floats:
-    """For each edge, the product of the values at its two ends."""
-    product: Floats = by_node[ends[:, 0]] * by_node[ends[:, 1]]
-    return product
+def pairs_of_cycles(through: Floats, own_squares: Floats) -> Floats:
+    """Return the part of a node's squared count that comes from two different cycles."""
+    return np.maximum(through**2 - own_squares, 0)
 
 
 def dot(*factors: Array) -> float:
-    """The sum of their product. Unlike BLAS, it adds in one order on any number of threads."""
+    """Return the sum of their product. Unlike BLAS, it adds in one order on any machine."""
     return float(np.einsum(",".join("i" * len(factors)) + "->", *factors))
+
+
+def _wedge_work(lists: Adjacency) -> int:
+    degrees = np.diff(lists.offsets)
+    return int(np.minimum(np.repeat(degrees, degrees), degrees[lists.neighbours]).sum()) // 2
+
+
+def _edge_noise(graph: SampledGraph, held: Probabilities, by_entry: Array) -> Floats | None:
+    return None if graph.ids is None else graph.squares_at_nodes(by_entry, 1 - held.edge)
+
+
+def _sum_squared(graph: SampledGraph, squares: Floats, total: float) -> tuple[float, Array]:
+    """Sum the cycles at squared weights. Return the total, and the sums by entry over `total`.
+
+    That division keeps them within the range of 32-bit floats. The walk has one part, as the
+    results of the first are in memory beside it.
+    """
+    weights = squares / max(total, 1) ** 0.25
+    scaled, by_entry = sum_by_entry(graph.lists, graph.kind_at, weights, np.float32, serial=True)
+    return scaled * total, by_entry

@@ -11,6 +11,7 @@ from streamproc.methods.exact import count_exactly
 from streamproc.methods.guided.estimation.clumps import Exposure, with_warning
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
 from streamproc.methods.guided.estimation.interval import half_width
+from streamproc.methods.guided.estimation.sampled_graph import SampledGraph
 from streamproc.methods.guided.live.surge import with_suspects
 from streamproc.methods.guided.live.watch import Watch
 from streamproc.methods.guided.sampling.collectors import Round, UniformEdges
@@ -84,7 +85,8 @@ class LivePilot(Recounting):
         sample = self._pilot.sample
         if sample.complete:
             return Reading(count_exactly(sample, self._top), drifted=False)
-        estimate = HorvitzThompson.of_uniform(self._pilot).estimate(self._top)
+        graph = SampledGraph.of(sample.pairs(), None, named=bool(self._top))
+        estimate = HorvitzThompson.at_rates(graph, 1.0, self._pilot.rate).estimate(self._top)
         return Reading(replace(estimate, split_edges=sample.split_edges), drifted=True)
 
 
@@ -129,7 +131,8 @@ class LiveRound(Recounting):
         if len(watched.u):
             estimate, surprise = with_suspects(self._main, watched, self._top)
         else:
-            estimate, surprise = HorvitzThompson.of_round(self._main)[0].estimate(self._top), 0.0
+            sample = HorvitzThompson.of_round(self._main, named=bool(self._top))
+            estimate, surprise = sample.estimate(self._top), 0.0
         drifted = (
             surprise > max(start.value - start.low, 1)
             or half_width(estimate) > DRIFT * half_width(start)

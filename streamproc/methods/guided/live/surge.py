@@ -10,36 +10,46 @@ from math import inf
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Floats, Ids
+from streamproc.graph.arrays import Bytes, Floats, Ids, Ints
+from streamproc.graph.hashing import edge_hashes
+from streamproc.graph.id_set import places_in
+from streamproc.graph.memory import allocate, truncate
+from streamproc.graph.numbering import pairs_of
 from streamproc.methods.contract import Estimate
 from streamproc.methods.exact import leaders
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, dot
 from streamproc.methods.guided.estimation.interval import Extent, bounded
+from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph, blocks
 from streamproc.methods.guided.live.watch import Watched, touching
 from streamproc.methods.guided.sampling.collectors import Round
+from streamproc.methods.guided.sampling.degrees import CLASSES
 from streamproc.sketches.linear_counter import Total
 
 _SURE_SIGHTING = 12.0
 """Two hubs whose cycles are expected this often in a sample show at least one in 95% of them."""
 _GENEROUS = 10.0
 """Deviations allowed to the rest of the graph when it shows too few cycles to bound itself."""
+_SUSPECT = CLASSES - 1
+"""The class given to suspects. It stands for a degree that no node reaches."""
 
 
 def with_suspects(main: Round, watched: Watched, top: int) -> tuple[Estimate, float]:
-    """The estimate, and how many cycles the suspects may have added to it."""
-    joint, twice, alone = _parts(main, watched)
-    rest = Total(
-        max(joint.sums.total - twice.sums.total, 0), max(joint.variance - twice.variance, 0)
-    )
-    count = Total(rest.value + alone.sums.total, rest.variance + alone.variance)
+    """Return the estimate, and how many cycles the suspects may have added to it."""
+    ends, nodes = (watched.u, watched.v), main.rates.node_probability
+    kept = np.all([main.keeps(side) | np.isin(side, watched.suspects) for side in ends], axis=0)
+    new = pairs_of(watched.u[kept], watched.v[kept])
+    joint = _count(main, watched, _joined(main, watched.suspects, new), nodes)
+    twice = _count(main, watched, new, nodes)
+    alone = _count(main, watched, pairs_of(*ends), np.ones(CLASSES))
+    rest = Total(max(joint.total - twice.total, 0), max(joint.variance - twice.variance, 0))
+    count = Total(rest.value + alone.total, rest.variance + alone.variance)
     signed = (joint, 1), (twice, -1), (alone, 1)
     edges = sum(sign * part.extent.edges for part, sign in signed)
-    held = max(len(joint.ends), 1)
+    held = max(joint.graph.lists.edges, 1)
     estimate, calm = (bounded(each, Extent(edges, held)) for each in (count, rest))
 
     # The watch may be too thin to show the suspects' cycles, but their degrees limit them.
-    allowed, hidden = _limits(alone, watched.suspects)
+    allowed, hidden = _limits(alone)
     generous = rest.value + _GENEROUS * (rest.variance**0.5 + (edges / held) ** 2)
     rest_high = calm.high or (generous if generous < allowed else inf)
     high = min((estimate.high or inf) + hidden, rest_high + allowed)
@@ -49,48 +59,84 @@ def with_suspects(main: Round, watched: Watched, top: int) -> tuple[Estimate, fl
         estimate = Estimate(value, low, high, False, edges)
 
     if top:
-        ids, counts = zip(*(part.node_counts() for part, _ in signed), strict=True)
-        nodes, rows = np.unique(np.concatenate(ids), return_inverse=True)
-        sums = np.bincount(rows, np.concatenate([counts[0], -counts[1], counts[2]]))
-        estimate = replace(estimate, top=leaders(nodes, sums, top))
-    seen = float(joint.sums.per_node[np.isin(joint.ids, watched.suspects)].sum())
-    return estimate, max(seen, min(alone.sums.total + hidden, allowed))
+        estimate = replace(estimate, top=_leaders(joint, twice, alone, top))
+    seen = float(joint.graph.by_class(np.positive, joint.through.nodes)[_SUSPECT])
+    return estimate, max(seen, min(alone.total + hidden, allowed))
 
 
-def _parts(
-    main: Round, watched: Watched
-) -> tuple[HorvitzThompson, HorvitzThompson, HorvitzThompson]:
-    """Both samples together, the watch's share of that, and the whole watch."""
-
-    def estimated(u: Ids, v: Ids, probability: Floats) -> HorvitzThompson:
-        graph = Graph.from_edges(u, v)
-        nodes = main.rates.node_probability[main.classes(graph.ids)]
-        nodes[np.isin(graph.ids, watched.suspects)] = 1
-        return HorvitzThompson.of(graph, nodes, probability)
-
-    ends = watched.u, watched.v
-    kept = np.all([main.keeps(side) | np.isin(side, watched.suspects) for side in ends], axis=0)
-    new_u, new_v, new_probability = watched.u[kept], watched.v[kept], watched.probability[kept]
-    u, v = main.sample.edges()
-    calm = ~touching(u, v, watched.suspects)
-    probability = main.edge_probability(np.column_stack([main.classes(u), main.classes(v)]))
-    u, v = np.append(u[calm], new_u), np.append(v[calm], new_v)
-    probability = np.append(probability[calm], new_probability)
-    graph = Graph.from_edges(*ends)
-    alone = HorvitzThompson.of(graph, np.ones(len(graph.ids)), watched.probability)
-    return estimated(u, v, probability), estimated(new_u, new_v, new_probability), alone
+def _joined(main: Round, suspects: Ids, new: Ids) -> Ids:
+    """Return the round's edges that have no suspect at an end, followed by the `new` ones."""
+    held = main.sample.pairs()
+    pairs, count = allocate((len(held) + len(new), 2), np.uint64), 0
+    for rows in blocks(len(held)):
+        calm = held[rows][~touching(held[rows, 0], held[rows, 1], suspects)]
+        pairs[count : count + len(calm)] = calm
+        count += len(calm)
+    pairs[count : count + len(new)] = new
+    return truncate(pairs, count + len(new))
 
 
-def _limits(watch: HorvitzThompson, suspects: Ids) -> tuple[float, float]:
-    """The most cycles that the suspects' degrees allow, and that the watch could have missed.
+def _count(main: Round, watched: Watched, pairs: Ids, by_class: Floats) -> HorvitzThompson:
+    """Count edges, which are overwritten. Those at suspects have the watch's probabilities."""
+
+    def classify(ids: Ids) -> Bytes:
+        classes = main.classes(ids)
+        for rows in blocks(len(ids)):
+            classes[rows][np.isin(ids[rows], watched.suspects)] = _SUSPECT
+        return classes
+
+    graph = SampledGraph.of(pairs, classify, named=True)
+    del pairs
+    kinds = graph.kinds
+    at_suspect = np.maximum(kinds.first, kinds.second) == _SUSPECT
+    edges = [np.where(at_suspect, rate, main.edge_probability(kinds)) for rate in watched.rates]
+    held = Probabilities(np.append(by_class[:_SUSPECT], 1), np.concatenate(edges))
+    return HorvitzThompson.of(graph.with_edges_apart(_in_focus(graph, watched)), held)
+
+
+def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
+    """Return the entries in the suspects' lists whose edges came from the focused sample."""
+    assert graph.ids is not None
+    suspects, offsets = np.flatnonzero(graph.classes == _SUSPECT), graph.lists.offsets
+    degrees = offsets[suspects + 1] - offsets[suspects]
+    entries = np.repeat(offsets[suspects + 1] - np.cumsum(degrees), degrees)
+    entries += np.arange(len(entries))
+    near, far = np.repeat(graph.ids[suspects], degrees), graph.ids[graph.lists.neighbours[entries]]
+    focus = edge_hashes(watched.u, watched.v)[watched.in_focus]
+    in_focus: Ints = entries[
+        np.isin(edge_hashes(np.minimum(near, far), np.maximum(near, far)), focus)
+    ]
+    return in_focus
+
+
+def _leaders(
+    joint: HorvitzThompson, twice: HorvitzThompson, alone: HorvitzThompson, top: int
+) -> tuple[tuple[int, float], ...]:
+    """Return the top nodes, with the watch's own counts in place of those in `twice`."""
+    (ids, counts), less, more = joint.node_counts(), twice.node_counts(), alone.node_counts()
+    changed = np.union1d(less[0], more[0])
+    sums = np.zeros(len(changed))
+    sums[np.searchsorted(changed, less[0])] -= less[1]
+    sums[np.searchsorted(changed, more[0])] += more[1]
+    for rows in blocks(len(ids)):
+        places, found = places_in(changed, ids[rows])
+        sums[places[found]] += counts[rows][found]
+        counts[rows][found] = 0
+    best = leaders(ids, counts, top) + leaders(changed, sums, top)
+    return tuple(sorted(best, key=lambda leader: (-leader[1], leader[0]))[:top])
+
+
+def _limits(watch: HorvitzThompson) -> tuple[float, float]:
+    """Return the most cycles that the suspects' degrees allow, and that the watch may miss.
 
     A cycle of the watch's edges has two suspects opposite each other, and two nodes of degree
     d or more are opposite in at most d choose 2 cycles.
     """
-    rows, probability = np.isin(watch.ids, suspects), watch.edge_probability
-    deviation = np.sqrt(watch.at_nodes((1 - probability) / probability**2))
-    at_most = watch.at_nodes(1 / probability) + 2 * deviation
+    graph, probability = watch.graph, watch.held.edge
+    rows, least = graph.classes == _SUSPECT, probability[graph.kinds.amount > 0].min()
+    deviation = np.sqrt(graph.at_nodes((1 - probability) / probability**2))
+    at_most = graph.at_nodes(1 / probability) + 2 * deviation
     degrees = np.sort(at_most[rows])[::-1]
     larger = np.arange(len(degrees), dtype=float)  # each suspect pairs with the larger ones
-    hidden = _SURE_SIGHTING * larger.sum() * (probability.min() ** -4 - 1)
+    hidden = _SURE_SIGHTING * larger.sum() * (least**-4 - 1)
     return dot(larger, degrees, degrees - 1) / 2, float(hidden)

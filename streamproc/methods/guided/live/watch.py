@@ -29,11 +29,13 @@ _MIN_SUSPECTS, _ENTRIES_PER_SUSPECT = 12, 20
 
 
 class Watched(NamedTuple):
-    """Sampled tail edges at suspects, with the probability of each."""
+    """The sampled edges of the tail that have a suspect at an end."""
 
     u: Ids
     v: Ids
-    probability: Floats
+    in_focus: Flags
+    """Whether each edge came after its node was suspected, and so had the second of `rates`."""
+    rates: tuple[float, float]
     suspects: Ids
 
 
@@ -80,11 +82,10 @@ class Watch:
         self._search_tail()
         tail, focus = self._tail.sample.edges(), self._focus.sample.edges()
         u, v = np.concatenate([focus, tail], axis=1)
-        rates = max(self._focus.rate, self._tail.rate), self._tail.rate
-        probability = np.repeat(rates, [len(focus.u), len(tail.u)])
+        rates = self._tail.rate, max(self._focus.rate, self._tail.rate)
         rows = distinct_rows(u, v)
         rows = rows[touching(u[rows], v[rows], self._suspects)]
-        return Watched(u[rows], v[rows], probability[rows], self._suspects)
+        return Watched(u[rows], v[rows], rows < len(focus.u), rates, self._suspects)
 
     def growth(self, pilot_rate: float) -> float:
         """How far the tail may have taken a node towards being a hub that the design should know.

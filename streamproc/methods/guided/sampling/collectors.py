@@ -14,7 +14,7 @@ from streamproc.graph.hashing import (
 )
 from streamproc.graph.jit import kernel
 from streamproc.methods.contract import Collector, Space, nest, unnest
-from streamproc.methods.guided.sampling.design import BALANCES, MAX_MARKS, Design
+from streamproc.methods.guided.sampling.design import BALANCES, MAX_MARKS, ClassPairs, Design
 from streamproc.sketches.bottom_k import BottomKSample
 from streamproc.sketches.linear_counter import BITS_PER_ENTRY, LinearCounter, Total
 from streamproc.sketches.net_counter import NetCounter
@@ -36,18 +36,14 @@ class UniformEdges(Collector):
     """Holds every edge with the same probability, which is 1 while the graph fits."""
 
     def __init__(self, capacity: int, key: np.uint64) -> None:
-        self.sample, self._key = BottomKSample(capacity), key
+        self.sample, self.key = BottomKSample(capacity), key
 
     @property
     def rate(self) -> float:
         return min(1.0, self.sample.threshold)
 
     def add(self, batch: EdgeBatch) -> None:
-        self.sample.add(batch, self.variates(batch.u, batch.v))
-
-    def variates(self, u: Ids, v: Ids) -> Floats:
-        """An edge is held if its variate is below the rate."""
-        return edge_uniforms(u, v, self._key)
+        self.sample.add(batch, edge_uniforms(batch.u, batch.v, self.key))
 
     def to_arrays(self) -> Arrays:
         return self.sample.to_arrays()
@@ -147,11 +143,9 @@ class Round(Collector):
         variates = np.abs(self._flip - node_uniforms(nodes, self._node_key))
         return variates <= self.rates.node_probability[self.classes(nodes)]
 
-    def edge_probability(self, classes: Bytes) -> Floats:
-        """For edges between kept nodes, from their ends' degree classes, shaped (m, 2)."""
-        first, second = self.rates.weight[classes[:, 0]], self.rates.weight[classes[:, 1]]
-        probability: Floats = np.minimum(1, self.threshold * first * second)
-        return probability
+    def edge_probability(self, pairs: ClassPairs) -> Floats:
+        """Return the probability of an edge between kept nodes of each pair of classes."""
+        return np.minimum(1, self.threshold * pairs.product(self.rates.weight))
 
 
 @kernel

@@ -8,7 +8,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Bytes, Floats, Ints
+from streamproc.graph.arrays import Bytes, Floats, Indices
+from streamproc.graph.numbering import gather, tally
 
 CLASSES = 256
 _CLASSES_PER_OCTAVE = 8
@@ -27,8 +28,8 @@ class DegreeScale(NamedTuple):
     floor: float
 
     @classmethod
-    def fit(cls, hits: Ints, rate: float, max_hubs: int) -> Self:
-        nodes_by_hits = np.bincount(hits)
+    def fit(cls, hits: Indices, rate: float, max_hubs: int) -> Self:
+        nodes_by_hits = tally(hits, int(hits.max(initial=0)) + 1)
         nodes_with_at_least = np.append(np.cumsum(nodes_by_hits[::-1])[::-1], 0)
         hub_hits = max(2, int(np.argmax(nodes_with_at_least <= max_hubs)))
         ordinary_hits = np.arange(len(nodes_by_hits))[:hub_hits]
@@ -36,22 +37,22 @@ class DegreeScale(NamedTuple):
         other_hits_at_an_end = float((ends * (ordinary_hits - 1)).sum() / max(ends.sum(), 1))
         return cls(rate, hub_hits, _FLOOR_MARGIN * (1 + other_hits_at_an_end / rate))
 
-    def classes(self, hits: Ints, less: int = 0) -> Bytes:
-        """Each node's class, had it been hit so many times less."""
+    def classes(self, hits: Indices, less: int = 0) -> Bytes:
+        """Return each node's class, had it been hit `less` times fewer."""
         possible = np.arange(hits.max(initial=0) + 1) - less
         # The first hit only shows that the node exists, so it stands for no more than the floor.
         guess = np.maximum((possible - 1) / self.rate + min(self.floor, 1 / self.rate), self.floor)
         steps = np.rint(_CLASSES_PER_OCTAVE * np.log2(guess / self.floor)).clip(0, CLASSES - 1)
-        return np.where(possible >= self.hub_hits, steps, 0).astype(np.uint8)[hits]
+        return gather(np.where(possible >= self.hub_hits, steps, 0).astype(np.uint8), hits)
 
 
 def degree_at_most(hits: Floats | float, rate: float) -> Floats:
-    """A likely upper bound on the degree of a node with so many hits in a sample of this rate."""
+    """Return a likely upper bound on a node's degree, from its hits in a sample of this rate."""
     # The root of a Poisson count has a deviation of 1/2, so this allows two of them.
     at_most: Floats = (np.sqrt(hits) + (1 - rate) ** 0.5) ** 2 / rate
     return at_most
 
 
 def class_degrees(floor: float) -> Floats:
-    """The degree that each class stands for."""
+    """Return the degree that each class stands for."""
     return floor * np.exp2(np.arange(CLASSES) / _CLASSES_PER_OCTAVE)

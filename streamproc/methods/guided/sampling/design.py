@@ -11,7 +11,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Array, Arrays, Bytes, Floats, Ids, Indices
+from streamproc.graph.arrays import Array, Arrays, Bytes, Floats, Ids, Indices, Ints
+from streamproc.graph.jit import kernel
 from streamproc.methods.guided.sampling.degrees import CLASSES, DegreeScale, class_degrees
 from streamproc.sketches.bottom_k import BottomKSample
 from streamproc.sketches.hub_table import HubTable
@@ -81,10 +82,10 @@ class ClassPairs(NamedTuple):
     amount: Floats
 
     @classmethod
-    def add_up(cls, ends: Bytes, amounts: Floats | None = None) -> Self:
-        totals = np.bincount(ends[:, 0].astype(np.intp) * CLASSES + ends[:, 1], amounts)
-        used = np.flatnonzero(totals)
-        return cls(used // CLASSES, used % CLASSES, totals[used].astype(float))
+    def counted(cls, edges: Ints) -> Self:
+        """Keep the pairs that occur in a square table of edges by class."""
+        first, second = np.nonzero(edges)
+        return cls(first, second, edges[first, second].astype(float))
 
     def product(self, by_class: Floats) -> Floats:
         product: Floats = by_class[self.first] * by_class[self.second]
@@ -126,34 +127,39 @@ class Design:
     def fit(
         cls,
         ids: Ids,
+        hits: Indices,
         sampled: Indices,
         pilot: BottomKSample,
         allotment: Allotment,
         ranking_entries: int,
     ) -> tuple[Self, Bytes]:
-        """The design, and the degree classes at which a round would meet the pilot's cycles.
+        """Return the design, and the degree classes at which a round meets the pilot's cycles.
 
         A node's own sampled edges raise its guess, and a round's edges are not those. So an
         edge is judged by its ends' other edges, and a cycle by its nodes' other edges.
         """
         budget, rate = pilot.capacity, min(1.0, pilot.threshold)
-        hits = np.bincount(sampled.ravel())
         guesses = DegreeScale.fit(hits, rate, budget // allotment.per_hub)
         table = HubTable.of(ids, guesses.classes(hits))
         counter_entries = budget // allotment.per_counter_entry
         capacity = budget - ranking_entries - counter_entries - table.hubs
 
         # Edges that came and went fill a round as they filled the pilot, and look like the rest.
-        live = guesses.classes(hits, less=1)[sampled]
-        ends = np.resize(live, (budget, 2)) if pilot.removed else np.zeros((budget, 2), np.uint8)
-        ends[: len(live)] = live
-        graph = ClassPairs.add_up(ends)
+        classes = guesses.classes(hits, less=1)
+        pairs = _count_pairs(sampled, classes)
+        if pilot.removed and len(sampled):
+            times, rest = divmod(budget, len(sampled))
+            pairs = times * pairs + _count_pairs(sampled[:rest], classes)
+        else:
+            pairs[0, 0] += budget - len(sampled)
+        del classes
+        graph = ClassPairs.counted(pairs)
         graph = graph._replace(amount=graph.amount / rate)
         degree, edges = class_degrees(guesses.floor), budget / rate
 
         marks = BEST_LOAD * BITS_PER_ENTRY * counter_entries
         if pilot.removed:  # half of the bits must then hold every edge that there ever was
-            ever = len(live) / rate + pilot.removed
+            ever = len(sampled) / rate + pilot.removed
             marks /= 2 * min(max(ever / edges, 1), 1 + _MAX_TURNOVER)
         mark_scale = _fit_marks(graph, degree, min(marks, edges))
 
@@ -196,6 +202,14 @@ class Design:
             for stored, array in arrays.items()
         }
         return cls(table=HubTable(fields.pop("table")), **fields)
+
+
+@kernel
+def _count_pairs(ends: Indices, classes: Bytes) -> Ints:
+    pairs = np.zeros((CLASSES, CLASSES), np.int64)
+    for edge in range(len(ends)):
+        pairs[classes[np.uint32(ends[edge, 0])], classes[np.uint32(ends[edge, 1])]] += 1
+    return pairs
 
 
 def _fit_marks(graph: ClassPairs, degree: Floats, wanted: float) -> float:

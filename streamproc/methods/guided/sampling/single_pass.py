@@ -5,9 +5,10 @@ import numpy as np
 from streamproc.graph.arrays import Arrays
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, node_uniforms
+from streamproc.graph.numbering import number_nodes, tally
 from streamproc.methods.contract import Collector, Space, nest, unnest
 from streamproc.methods.guided.sampling.collectors import PILOT, UniformEdges
-from streamproc.sketches.bottom_k import BottomKSample
+from streamproc.sketches.bottom_k import BottomKSample, batches_of
 
 # These are set by the one-pass column of benchmarks.accuracy.
 _HUB_AT_OVERFLOW = 32
@@ -62,9 +63,9 @@ class SinglePass(Collector):
             self._drop_nodes()
 
     def most_hits(self) -> int:
-        """The largest degree within the edge sample."""
-        ends = np.concatenate(self.by_edge.sample.edges(ordered=False))
-        return int(np.unique(ends, return_counts=True)[1].max(initial=0))
+        """Return the largest degree within the edge sample."""
+        ids, ends = number_nodes(self.by_edge.sample.pairs())
+        return int(tally(ends, len(ids)).max(initial=0))
 
     def samples(self) -> list[BottomKSample]:
         return [self.by_edge.sample, *([] if self.by_node is None else [self.by_node])]
@@ -81,9 +82,8 @@ class SinglePass(Collector):
             self.by_edge.merge(edges)
             return
         if whole:
-            other = BottomKSample(None)
-            other.merge(edges)
-            self.add(other.records())
+            for batch in batches_of(edges):
+                self.add(batch)
             return
         if nodes and self._whole:
             self._begin_nodes()
@@ -118,10 +118,11 @@ class SinglePass(Collector):
         self._whole = False
 
     def _begin_nodes(self) -> None:
-        held, lookout = self.by_edge.sample.records(), self._budget // _BUDGET_PER_LOOKOUT_EDGE
+        held, lookout = self.by_edge.sample.to_arrays(), self._budget // _BUDGET_PER_LOOKOUT_EDGE
         self.by_edge.sample.resize(lookout)
         self._whole, self.by_node = False, BottomKSample(self._budget - lookout)
-        self._offer_nodes(held)
+        for batch in batches_of(held):
+            self._offer_nodes(batch)
 
     def _drop_nodes(self) -> None:
         self._whole, self.by_node = False, None

@@ -143,7 +143,7 @@ def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:
 
 
 @kernel
-def _highest_levels(offsets: Ints, neighbours: Indices, depths: Array) -> Array:
+def _highest_levels(offsets: Indices, neighbours: Indices, depths: Array) -> Array:
     """By node: the highest level at which a neighbour is on an edge between two p2 nodes."""
     highest = np.zeros(len(depths), np.int8)
     for middle in np.flatnonzero(depths < 0):

@@ -46,7 +46,7 @@ def _middle_edges(graph: Graph, depths: Array) -> tuple[Ints, Indices]:
 
 
 @kernel
-def _first_cycle(offsets: Ints, neighbours: Indices) -> Ints:
+def _first_cycle(offsets: Indices, neighbours: Indices) -> Ints:
     """Degree-ordered wedges, until two from one node meet."""
     reached_from = np.full(len(offsets) - 1, -1, np.int32)
     reached_by = np.empty_like(reached_from)

@@ -22,7 +22,7 @@ more memory: `benchmarks.paper speed`."""
 
 class SampledGraph(NamedTuple):
     ids: Ids
-    offsets: Ints
+    offsets: Indices
     lists: Indices
     """The sorted neighbour lists. After them, for each node and label, a shortlist: the eighth
     of the neighbours with the least depth, so that a hub is not scanned for a sparse set."""
@@ -55,7 +55,7 @@ def sampled_graph(
 
 
 @nested
-def find_edge(offsets: Ints, lists: Indices, a: int, b: int) -> int:
+def find_edge(offsets: Indices, lists: Indices, a: int, b: int) -> int:
     """A place of the edge in the neighbour lists, or -1 if it is not stored."""
     a, b = min(a, b), max(a, b)  # nodes are numbered by rising degree
     low, high = offsets[a], offsets[a + 1]
@@ -187,7 +187,7 @@ def onion_end(wedges: Ints, start: int) -> int:
 
 
 @kernel
-def _with_shortlists(offsets: Ints, neighbours: Indices, depths: Array) -> Indices:
+def _with_shortlists(offsets: Indices, neighbours: Indices, depths: Array) -> Indices:
     labels = depths.shape[1]
     lists = np.zeros(len(neighbours) + len(neighbours) // _SHORTLIST * labels, np.int32)
     for at in range(len(neighbours)):

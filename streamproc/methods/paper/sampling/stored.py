@@ -74,7 +74,7 @@ class Stored:
 
 
 @kernel
-def _is_new(offsets: Ints, neighbours: Array, a: Ints, b: Ints) -> Flags:
+def _is_new(offsets: Array, neighbours: Array, a: Ints, b: Ints) -> Flags:
     new = np.empty(len(a), np.bool_)
     for i in range(len(a)):
         new[i] = a[i] >= 0 and b[i] >= 0 and find_edge(offsets, neighbours, a[i], b[i]) < 0

@@ -1,0 +1,85 @@
+"""Allocates the arrays that grow with the budget, and measures how much they take.
+
+Each array has its own memory mapping, so its pages go back to the system as soon as it is freed.
+`malloc` would keep arrays of up to 32 MB in the heap, where they still count against a limit.
+"""
+
+import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from math import prod
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamproc.graph.arrays import Array
+
+_HUGE_PAGES_FROM = 1 << 22
+"""Arrays of this many bytes ask for huge pages, which speed up random access, as numpy's do."""
+
+
+class Meter:
+    """Counts the bytes of the arrays that `allocate` returns while this meter is running."""
+
+    def __init__(self) -> None:
+        self.live = self.peak = 0
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Charge this thread's allocations to the meter, and measure a new peak."""
+        self.peak = self.live
+        token = _meter.set(self)
+        try:
+            yield
+        finally:
+            _meter.reset(token)
+
+    def charge(self, size: int) -> None:
+        self.live += size
+        self.peak = max(self.peak, self.live)
+
+
+_meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
+
+
+class _Mapping(mmap.mmap):
+    meter: Meter | None = None
+    charged = 0
+
+    def charge(self, size: int) -> None:
+        if self.meter:
+            self.meter.charge(size - self.charged)
+        self.charged = size
+
+    def __del__(self) -> None:
+        self.charge(0)
+
+
+def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Return an array of zeros, charged to the running meter until it is freed."""
+    size = (prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
+    try:
+        mapping = _Mapping(-1, max(size, 1), mmap.MAP_PRIVATE)
+    except OSError:
+        raise MemoryError(f"cannot allocate {size:,} bytes") from None
+    if size >= _HUGE_PAGES_FROM:
+        with suppress(AttributeError, OSError):  # only some Linux kernels have them
+            mapping.madvise(mmap.MADV_HUGEPAGE)
+    mapping.meter = _meter.get()
+    mapping.charge(size)
+    return np.ndarray(shape, dtype, mapping)
+
+
+def truncate(array: Array, length: int) -> Array:
+    """Return `array[:length]` and free the rest. The array must begin where its allocation does."""
+    kept = array[:length]
+    owner: object = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, _Mapping):
+        start = -(-kept.nbytes // mmap.PAGESIZE) * mmap.PAGESIZE
+        if start < len(owner):
+            owner.madvise(mmap.MADV_DONTNEED, start)
+        owner.charge(kept.nbytes)
+    return kept

@@ -1,0 +1,122 @@
+"""Replaces 64-bit node ids by small numbers, in place wherever that saves memory."""
+
+import numpy as np
+
+from streamproc.errors import BudgetError
+from streamproc.graph.arrays import Array, Ids, Indices
+from streamproc.graph.hashing import fmix64
+from streamproc.graph.jit import inline, lean_kernel, prefetch
+from streamproc.graph.memory import allocate, truncate
+
+MAX_EDGES = (1 << 30) - 1
+"""The ends of this many edges can be numbered in 32 bits."""
+_LOOKAHEAD = 24
+"""Ends by which a prefetch runs ahead: enough to hide a cache miss."""
+
+
+def pairs_of(u: Ids, v: Ids) -> Ids:
+    """Return the edges as a new array of shape (m, 2)."""
+    pairs = allocate((len(u), 2), np.uint64)
+    pairs[:, 0], pairs[:, 1] = u, v
+    return pairs
+
+
+def number_nodes(pairs: Ids) -> tuple[Ids, Indices]:
+    """Number the nodes in order of appearance. Return their ids, and the edges as numbers.
+
+    The ids are written over `pairs`, which has shape (m, 2).
+    """
+    if len(pairs) > MAX_EDGES:
+        raise BudgetError(f"cannot count more than {MAX_EDGES:,} stored edges: set a budget")
+    ids, ends = pairs.reshape(-1), allocate(pairs.shape, np.int32)
+    table = allocate(len(ids) + len(ids) // 8 + 1, np.uint32)
+    count = _number(ids, ends.reshape(-1), table, np.uint32((1 << len(ids).bit_length()) - 1))
+    return truncate(ids, count), ends
+
+
+def tally(values: Array, size: int) -> Indices:
+    """Return `np.bincount` of values below `size`, with no 64-bit copy of either array."""
+    counts = allocate(size, np.int32)
+    _tally(values.reshape(-1), counts)
+    return counts
+
+
+def renumber_by_degree(ends: Indices, nodes: int) -> tuple[Indices, Indices]:
+    """Renumber `ends` in place, by rising degree and then in order of appearance.
+
+    Return the old number of each new one, and the offsets of the nodes' neighbour lists.
+    Nodes without an edge get no number.
+    """
+    degrees = tally(ends, nodes)
+    with_degree = tally(degrees, int(degrees.max(initial=0)) + 1)
+    kept = nodes - int(with_degree[0])
+    old, offsets = allocate(kept, np.int32), allocate(kept + 1, np.int32)
+    _renumber(ends.reshape(-1), degrees, with_degree, old, offsets)
+    return old, offsets
+
+
+def gather(values: Array, rows: Indices) -> Array:
+    """Return `values[rows]`, with no 64-bit copy of the rows."""
+    gathered = allocate(len(rows), values.dtype)
+    _gather(values, rows, gathered)
+    return gathered
+
+
+@inline
+def _home(table: Array, mixed: np.uint64) -> np.uint64:
+    return ((mixed >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32)
+
+
+@lean_kernel
+def _number(ids: Ids, ends: Indices, table: Array, mask: np.uint32) -> int:
+    """An entry of the table has a node's number plus one under `mask`, and hash bits above it."""
+    count, last = 0, len(ids) - 1
+    for i in range(len(ids)):
+        prefetch(table, _home(table, fmix64(ids[min(i + 2 * _LOOKAHEAD, last)])))
+        prefetch(ids, table[_home(table, fmix64(ids[min(i + _LOOKAHEAD, last)]))] & mask)
+        node = ids[i]
+        mixed = fmix64(node)
+        at, tag = _home(table, mixed), np.uint32(mixed) & ~mask
+        while table[at] and (table[at] & ~mask != tag or ids[(table[at] & mask) - 1] != node):
+            at = at + np.uint64(1) if at + np.uint64(1) < len(table) else np.uint64(0)
+        if not table[at]:
+            ids[count] = node
+            count += 1
+            table[at] = tag | count
+        ends[i] = (table[at] & mask) - 1
+    return count
+
+
+@lean_kernel
+def _tally(values: Array, counts: Indices) -> None:
+    for i in range(len(values)):
+        prefetch(counts, values[min(i + _LOOKAHEAD, len(values) - 1)])
+        counts[np.uint32(values[i])] += 1
+
+
+@lean_kernel
+def _renumber(
+    ends: Indices, degrees: Indices, with_degree: Indices, old: Indices, offsets: Indices
+) -> None:
+    """`with_degree` becomes the next number for each degree, and `degrees` each new number's ~."""
+    node = 0
+    for degree in range(1, len(with_degree)):
+        count = with_degree[degree]
+        with_degree[degree] = node
+        for _ in range(count):
+            offsets[node + 1] = offsets[node] + degree
+            node += 1
+    for i in range(len(ends)):
+        prefetch(degrees, ends[min(i + _LOOKAHEAD, len(ends) - 1)])
+        end = np.uint32(ends[i])
+        if degrees[end] > 0:
+            number = with_degree[degrees[end]]
+            with_degree[degrees[end]] += 1
+            old[number], degrees[end] = end, ~number
+        ends[i] = ~degrees[end]
+
+
+@lean_kernel
+def _gather(values: Array, rows: Indices, gathered: Array) -> None:
+    for i in range(len(rows)):
+        gathered[i] = values[np.uint32(rows[i])]
