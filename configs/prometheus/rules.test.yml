@@ -3,7 +3,80 @@ rule_files: [rules.yml]
 evaluation_interval: 1m
 
 tests:
-  - name: a large group with new hubs pages at once, through a failover, until it has gone
+  - name: findings page at once, through a failover, with a link to the external URL
+    interval: 1m
+    input_series:
+      - series: 'streamproc_findings_open{job_name="office", instance="a:9464"}'
+        values: 0x4 2x10 stale
+      - series: 'streamproc_findings_open{job_name="office", instance="b:9464"}'
+        values: _x16 1x4 0x10
+      - series: 'streamproc_page_info{job_name="office", url="https://flows.example/"}'
+        values: 1x30
+      - series: 'streamproc_notification_failing{job_name="office", receiver="webhook-1"}'
+        values: 0x30
+    alert_rule_test:
+      - {eval_time: 4m, alertname: StreamprocFindingsOpen, exp_alerts: []}
+      - eval_time: 5m
+        alertname: StreamprocFindingsOpen
+        exp_alerts: &found
+          - exp_labels: {job_name: office, severity: critical}
+            exp_annotations:
+              summary: Some hosts' new edges are far beyond their own past. The page names them.
+              page: https://flows.example/
+      - {eval_time: 16m, alertname: StreamprocFindingsOpen, exp_alerts: *found}
+      - {eval_time: 23m, alertname: StreamprocFindingsOpen, exp_alerts: []}
+
+  - name: the rule pages only if no Alertmanager peer takes the findings directly
+    interval: 1m
+    input_series:
+      - series: 'streamproc_findings_open{job_name="office", instance="a"}'
+        values: 1x30
+      - series: 'streamproc_page_info{job_name="office", url="https://flows.example/"}'
+        values: 1x30
+      - series: 'streamproc_notification_failing{job_name="office", instance="a", receiver="alertmanager-1"}'
+        values: 1x30
+      - series: 'streamproc_notification_failing{job_name="office", instance="a", receiver="alertmanager-2"}'
+        values: 0x9 1x20
+      - series: 'streamproc_notification_failing{job_name="office", instance="standby", receiver="alertmanager-2"}'
+        values: 0x30
+    alert_rule_test:
+      - {eval_time: 9m, alertname: StreamprocFindingsOpen, exp_alerts: []}
+      - {eval_time: 10m, alertname: StreamprocFindingsOpen, exp_alerts: *found}
+    promql_expr_test:
+      - expr: sum by (receiver) (ALERTS{alertname="StreamprocNotificationsFailing", alertstate="firing"})
+        eval_time: 9m
+        exp_samples: [{labels: '{receiver="alertmanager-1"}', value: 1}]
+
+  - name: findings that stay off warn, even through restarts, but a warm-up does not
+    interval: 1m
+    input_series:
+      - series: 'streamproc_findings_on{job_name="restarts"}'
+        values: 0x19 stale _x9 0x60
+      - series: 'streamproc_findings_warm_up_seconds{job_name="restarts"}'
+        values: 1440x19 stale _x9 1440x60
+      - series: 'streamproc_window_seconds{job_name="restarts"}'
+        values: 60x19 stale _x9 60x60
+      - series: 'streamproc_findings_on{job_name="relearns"}'
+        values: 0x24 1x9 0x55
+      - series: 'streamproc_findings_warm_up_seconds{job_name="relearns"}'
+        values: 1440x90
+      - series: 'streamproc_window_seconds{job_name="relearns"}'
+        values: 60x90
+    promql_expr_test:
+      - expr: &off sum by (job_name) (ALERTS{alertname="StreamprocFindingsOff", alertstate="firing"})
+        eval_time: 38m
+        exp_samples: []
+      - expr: *off
+        eval_time: 42m
+        exp_samples: [{labels: '{job_name="restarts"}', value: 1}]
+      - expr: *off
+        eval_time: 68m
+        exp_samples: [{labels: '{job_name="restarts"}', value: 1}]
+      - expr: *off
+        eval_time: 73m
+        exp_samples: [{labels: '{job_name="restarts"}', value: 1}, {labels: '{job_name="relearns"}', value: 1}]
+
+  - name: a large group with new hubs warns at once, through a failover, until it has gone
     interval: 1m
     input_series:
       - series: 'streamproc_group_cycles{job_name="office", hubs="new", instance="a:9464"}'
@@ -23,17 +96,17 @@ tests:
       - eval_time: 5m
         alertname: StreamprocNewGroup
         exp_alerts:
-          - exp_labels: &paged {job_name: office, severity: critical}
+          - exp_labels: &warned {job_name: office, severity: warning}
             exp_annotations:
               summary: &who Many hosts have begun to share hubs that were never seen before.
               page: http://a:9464/
       - eval_time: 16m
         alertname: StreamprocNewGroup
-        exp_alerts: &second [{exp_labels: *paged, exp_annotations: {summary: *who, page: "http://b:9464/"}}]
+        exp_alerts: &second [{exp_labels: *warned, exp_annotations: {summary: *who, page: "http://b:9464/"}}]
       - {eval_time: 64m, alertname: StreamprocNewGroup, exp_alerts: *second}
       - {eval_time: 67m, alertname: StreamprocNewGroup, exp_alerts: []}
 
-  - name: no page for known hubs, for two new servers in a small office, or while learning
+  - name: no warning for known hubs, for two new servers in a small office, or while learning
     interval: 1m
     input_series:
       - series: 'streamproc_group_cycles{job_name="known", hubs="known"}'

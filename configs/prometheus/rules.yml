@@ -2,19 +2,68 @@
 groups:
   - name: streamproc
     rules:
+      # Needs `baseline`. The minute bridges a failover. While `serve` posts its findings to an
+      # Alertmanager itself, with their hosts, this rule is quiet. It takes over if that fails.
+      - alert: StreamprocFindingsOpen
+        expr: |
+          max by (job_name) (max_over_time(streamproc_findings_open[1m])) > 0
+          unless on (job_name) max by (job_name, receiver) (
+            max_over_time(streamproc_notification_failing{receiver=~"alertmanager-.+"}[1m])
+          ) == 0
+        labels:
+          severity: critical
+        annotations:
+          summary: Some hosts' new edges are far beyond their own past. The page names them.
+          # The setting `external_url` or, without it, the address at which the job is scraped.
+          page: &page >-
+            {{ with printf "streamproc_page_info{job_name='%s'}" $labels.job_name | query -}}
+            {{ . | first | label "url" -}}
+            {{ else -}}
+            {{ with printf "streamproc_active{job_name='%s'} == 1" $labels.job_name | query -}}
+            http://{{ . | first | label "instance" }}/{{ end }}{{ end }}
+
+      # When findings were last on or, for a new job, when it was first seen. Prometheus keeps this
+      # clock, so that a service which loses its history at each restart cannot reset it.
+      - record: job_name:streamproc_findings_on:last_timestamp
+        expr: |
+          (
+            (max by (job_name) (streamproc_findings_on) == 1) * time()
+            or last_over_time(job_name:streamproc_findings_on:last_timestamp[1d])
+            or max by (job_name) (streamproc_findings_warm_up_seconds) * 0 + time()
+          ) and on (job_name) streamproc_findings_warm_up_seconds
+
+      # History is recorded for whole windows, so the warm-up may take two more.
+      - alert: StreamprocFindingsOff
+        expr: |
+          time() - job_name:streamproc_findings_on:last_timestamp
+            > max by (job_name) (streamproc_findings_warm_up_seconds + 2 * streamproc_window_seconds)
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Findings have been off for longer than the warm-up. The log of serve says why.
+
+      - alert: StreamprocNotificationsFailing
+        expr: |
+          max by (job_name, receiver) (max_over_time(streamproc_notification_failing[1m])) > 0
+          or sum by (job_name, receiver) (increase(streamproc_notifications_dropped_total[15m])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Findings do not reach a receiver. The log of serve says why.
+
       # Needs `baseline` and `groups`. 5 hubs with 64 members make 20,000 four-cycles, and so do 2
-      # hubs with 201; two new servers in a small office stay below. The minute bridges a failover.
+      # hubs with 201; two new servers in a small office stay below.
       - alert: StreamprocNewGroup
         expr: |
           max by (job_name) (max_over_time(streamproc_group_cycles{hubs="new"}[1m])) >= 20000
           and max by (job_name) (min_over_time(streamproc_baseline_learnt[1m])) == 1
         labels:
-          severity: critical
+          severity: warning
         annotations:
           summary: Many hosts have begun to share hubs that were never seen before.
-          page: >-
-            {{ with printf "streamproc_active{job_name='%s'} == 1" $labels.job_name | query -}}
-            http://{{ . | first | label "instance" }}/{{ end }}
+          page: *page
 
       - alert: StreamprocBaselineFull
         expr: max by (job_name) (streamproc_baseline_false_positive_rate) > 0.01

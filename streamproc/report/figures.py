@@ -1,4 +1,4 @@
-"""The geometry of the page's pictures. No label goes in here."""
+"""The coordinates of the page's charts and sketches. They hold numbers, never a host's label."""
 
 from collections.abc import Sequence
 from math import ceil, floor, log10
@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.engine.result import Group
+from streamproc.engine.result import Finding, Group
 from streamproc.report.trend import Point
 
 WIDTH, HEIGHT = 1000, 100
-"""Of a chart's own coordinates. The page stretches them to fit."""
+"""The size of a chart in SVG units. The page stretches them to fit."""
 _HUBS_DRAWN, _MEMBERS_DRAWN = 10, 36
 SKETCH_WIDTH = 300
 
@@ -18,7 +18,7 @@ SKETCH_WIDTH = 300
 class Chart(NamedTuple):
     line: str
     band: str
-    """SVG point lists."""
+    """`line` is the estimate and `band` its interval, each as an SVG point list."""
     ceiling: float
     first: float
     last: float
@@ -32,7 +32,7 @@ class Sketch(NamedTuple):
 
 
 def chart(points: Sequence[Point]) -> Chart | None:
-    """None for fewer than two points. A band with no upper bound reaches the top."""
+    """Return None for fewer than two points. A band with no upper bound reaches the top."""
     if len(points) < 2:
         return None
     first, last = points[0].time, points[-1].time
@@ -48,7 +48,7 @@ def chart(points: Sequence[Point]) -> Chart | None:
     return Chart(" ".join(line), " ".join(band), ceiling, first, last)
 
 
-def sketch(group: Group) -> Sketch:
+def sketch(group: Group | Finding) -> Sketch:
     hubs, members = min(group.hub_count, _HUBS_DRAWN), min(group.member_count, _MEMBERS_DRAWN)
     return Sketch(_spread(hubs, gap=28), _spread(members, gap=20))
 
@@ -60,6 +60,6 @@ def _spread(count: int, gap: float) -> list[float]:
 
 
 def _round_up(value: float) -> float:
-    """To an even number of two digits and zeros, so that the axis' middle is round too."""
+    """Round up to two significant digits, the second even, so that half of it is round too."""
     step = 2 * 10.0 ** max(floor(log10(max(value, 1))) - 1, 0)
     return max(ceil(1.05 * value / step), 1) * step

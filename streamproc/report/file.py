@@ -10,7 +10,7 @@ from streamproc.report.trend import Trend
 
 
 def check_report(path: Path) -> None:
-    """Refuse now what would fail after the counting, or overwrite an input by a slip."""
+    """Refuse a path that would fail after the counting, or that might be an input file."""
     if path.suffix.lower() not in (".html", ".htm"):
         raise UsageError("--report: the file's name must end in .html")
     if not path.parent.is_dir():
@@ -18,7 +18,10 @@ def check_report(path: Path) -> None:
 
 
 def without_warm_up(results: Sequence[Result]) -> list[Result]:
-    """At the start of the logs all is new, which would dwarf everything that follows."""
+    """Return the results, with `new` and `groups` removed from those that had little history.
+
+    At the start of the logs every edge is new, which would dwarf everything that follows.
+    """
     enough = (results[-1].baseline or 0) / 2
     return [replace(r, new=None, groups=[]) if (r.baseline or 0) < enough else r for r in results]
 

@@ -2,7 +2,9 @@
 
 import base64
 import hashlib
+import json
 import math
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
@@ -12,10 +14,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from streamproc.engine.execution.progress import Progress
+from streamproc.engine.result import Finding
 from streamproc.engine.units import spell_duration
 from streamproc.errors import printable
 from streamproc.report import figures
 from streamproc.report.trend import Trend
+
+_NOT_A_LABEL = re.compile(r"^[@\s]|[/,*]|\s$|\.(txt|list|lst|csv)$|^[\d.]+-[\d.]+$")
+"""Matches what a list of hosts in the settings might read as a file, a subnet or a range."""
 
 
 @dataclass(frozen=True)
@@ -31,13 +37,13 @@ class Status:
 
 
 def render(title: str, trend: Trend, status: Status | None = None) -> str:
-    """With a status, the page refreshes itself from where it was served."""
+    """Return the page as HTML. With a status, it refreshes itself from where it was served."""
     return _template().render(
         title=title,
         result=trend.latest,
         totals=figures.chart(trend.totals),
         new=figures.chart(trend.new),
-        earlier=[s for s in trend.sightings if s.last < trend.totals[-1].time],
+        trend=trend,
         status=status,
     )
 
@@ -57,11 +63,13 @@ def _template() -> Template:
         "short": _short,
         "duration": spell_duration,
         "moment": _moment,
+        "expected_line": _expected_line,
     }
-    style, script = (
+    style, *scripts = (
         (files(__package__) / "assets" / name).read_text("utf-8")
-        for name in ("page.css", "page.js")
+        for name in ("page.css", "findings.js", "page.js")
     )
+    script = "".join(scripts)
     # The browser runs this style and script and nothing else, whatever a label may hold.
     policy = (
         f"default-src 'none'; style-src '{_digest(style)}'; script-src '{_digest(script)}'; "
@@ -69,6 +77,16 @@ def _template() -> Template:
     )
     assets = {"style": Markup(style), "script": Markup(script), "policy": policy}
     return environment.get_template("page.html", globals=assets | {"figures": figures})
+
+
+def _expected_line(finding: Finding) -> str | None:
+    """Return the TOML line that silences the finding, or None if its hubs cannot be written so."""
+    hubs = finding.hubs
+    if len(hubs) < finding.hub_count:
+        return None
+    if any(_NOT_A_LABEL.search(hub) or not hub.isprintable() for hub in hubs):
+        return None
+    return f"expected = {json.dumps(hubs, ensure_ascii=False)}"
 
 
 def _digest(text: str) -> str:
@@ -81,7 +99,5 @@ def _short(value: float) -> str:
 
 
 def _moment(time: float | str) -> str:
-    at = (
-        datetime.fromisoformat(time) if isinstance(time, str) else datetime.fromtimestamp(time, UTC)
-    )
-    return f"{at:%Y-%m-%d %H:%M:%S}"
+    seconds = datetime.fromisoformat(time).timestamp() if isinstance(time, str) else time
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S}"

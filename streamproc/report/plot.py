@@ -14,11 +14,11 @@ from streamproc.report.file import without_warm_up
 
 _KINDS = ".png", ".svg", ".pdf"
 _Counts = Sequence[tuple[str | None, Result | NewEdges]]
-"""Each with the end of its window."""
+"""Pairs of a window's end and the count in that window."""
 
 
 def check(path: Path) -> None:
-    """Refuse now what would fail after the counting."""
+    """Refuse a plot that would fail after the counting."""
     if not find_spec("matplotlib"):
         raise UsageError("--plot needs matplotlib: install streamproc's `plot` extra")
     if path.suffix.lower() not in _KINDS:
@@ -28,7 +28,7 @@ def check(path: Path) -> None:
 
 
 def draw(results: Sequence[Result], path: Path) -> None:
-    """The total, and below it the count among new edges if there is a baseline."""
+    """Plot the total, and below it the count among new edges if there is a baseline."""
     from matplotlib import figure
 
     window = spell_duration(results[0].window or 0)

@@ -1,4 +1,4 @@
-"""What keeps a service's loop going, and what stops it."""
+"""A service loop's heartbeat, its shutdown on a signal, and its pauses between retries."""
 
 import logging
 import random
@@ -18,7 +18,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
 
 
 class Pulse:
-    """The loop beats whenever it gets somewhere, or has looked and found nothing to do."""
+    """A heartbeat. The loop beats when it makes progress, or finds that it has nothing to do."""
 
     def __init__(self) -> None:
         self.stopping = False
@@ -31,7 +31,7 @@ class Pulse:
         return max([time.monotonic() - self._last_beat, *(c.silence for c in self._companions)])
 
     def companion(self) -> "Pulse":
-        """For a second loop in this process."""
+        """Return a pulse for a second loop, which stops with this one and counts in its health."""
         self._companions.append(companion := Pulse())
         return companion
 
@@ -41,7 +41,7 @@ class Pulse:
             companion.stop()
 
     def beat(self) -> None:
-        """Raises Interrupted once the service has been told to stop."""
+        """Record progress. Raise Interrupted if the service has been told to stop."""
         self._last_beat = time.monotonic()
         if self.stopping:
             raise Interrupted
@@ -58,7 +58,7 @@ class Pulse:
 
 @contextmanager
 def until_signalled() -> Iterator[Pulse]:
-    """SIGTERM or SIGINT ends the block at its next beat, or by force if none comes soon."""
+    """Yield a pulse that SIGTERM and SIGINT stop. Exit by force if no beat follows soon."""
     pulse = Pulse()
 
     def stop(*_: object) -> None:
@@ -93,7 +93,7 @@ class Backoff:
         self._pause, self._has_worked = _FIRST_PAUSE, True
 
     def failed(self, error: StreamprocError) -> None:
-        """Log and wait. Credentials that have never worked are wrong, so that error is raised."""
+        """Log the error and wait. Raise it instead if it refuses a login that has never worked."""
         if isinstance(error, AccessError) and not self._has_worked:
             raise error
         pause = self._pause * random.uniform(0.75, 1)

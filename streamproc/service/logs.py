@@ -10,7 +10,7 @@ from streamproc.errors import printable
 
 
 class _StandardError(logging.Handler):
-    """Looks standard error up for each line, so that lines appear above a progress bar."""
+    """A handler that looks up `sys.stderr` for each line, as a progress bar may replace it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(self.format(record), file=sys.stderr, flush=True)
@@ -40,7 +40,7 @@ class _Json(logging.Formatter):
 
 
 def configure_logging(log_format: str | None, *, service: bool = False) -> None:
-    """Unless told otherwise, a service that is not on a terminal logs JSON."""
+    """Send the log to standard error. A service that is not on a terminal defaults to JSON."""
     as_json = log_format == "json" or (not log_format and service and not sys.stderr.isatty())
     handler = _StandardError()
     handler.setFormatter(_Json() if as_json else _Text(stamped=service))
@@ -51,7 +51,7 @@ def configure_logging(log_format: str | None, *, service: bool = False) -> None:
 
 
 def log_failure(message: str) -> None:
-    """The last line of a command that failed, perhaps before its logging was set up."""
+    """Log why a command failed, even if its logging has not been set up yet."""
     logger = logging.getLogger("streamproc")
     if not logger.handlers:
         configure_logging("text")

@@ -1,8 +1,8 @@
-"""Every metric. Labels hold the job's name and words of our own, never a host."""
+"""Every metric. Labels hold the job's name and words of our own, never a counted host."""
 
 import math
 import time
-from typing import Any
+from typing import Any, NamedTuple
 
 from prometheus_client import (
     CollectorRegistry,
@@ -19,6 +19,16 @@ from streamproc.methods.contract import Space
 from streamproc.service.settings import Settings
 
 OUTCOMES = "success", "unchanged", "failed"
+_WARM_UP_WINDOWS = 24
+
+
+class ReceiverMetrics(NamedTuple):
+    """The series of one receiver of notifications."""
+
+    delivered: Counter
+    dropped: Counter
+    failures: Counter
+    failing: Gauge
 
 
 class _JobMetrics:
@@ -108,6 +118,31 @@ class ServeMetrics(Metrics):
         }
         self._baseline, self._groups = settings.baseline, settings.groups
 
+        # Findings. These have no series without a baseline.
+        self._findings = {
+            name: family(Gauge, f"findings_{name}", text)
+            for name, text in {
+                "on": "1 if the latest result was searched for findings; 0 during the warm-up.",
+                "open": "Findings in the latest result.",
+                "top_surprise": "The largest surprise among them; 0 if there is none.",
+            }.items()
+        }
+        warm_up = family(Gauge, "findings_warm_up_seconds", "The history that findings need.")
+        if settings.baseline and window:
+            warm_up.labels(job).set(min(_WARM_UP_WINDOWS * window, settings.baseline))
+        page = family(Gauge, "page_info", "1, with the setting external_url as a label.", "url")
+        if settings.external_url:
+            page.labels(job, settings.external_url).set(1)
+        self._receivers = [
+            family(kind, name, text, "receiver")
+            for kind, name, text in (
+                (Counter, "notifications", "Notifications that the receiver took."),
+                (Counter, "notifications_dropped", "Those that it rejected as malformed."),
+                (Counter, "notification_failures", "Attempts to notify it that failed."),
+                (Gauge, "notification_failing", "1 while an attempt is being retried."),
+            )
+        ]
+
         # Input
         self.newest_edge_age = gauge(
             "newest_edge_age_seconds", "Since the edge topic's newest edge was seen.", math.nan
@@ -128,6 +163,9 @@ class ServeMetrics(Metrics):
         self._checkpoint_bytes = gauge("checkpoint_bytes", "The size of the last checkpoint.")
         self._checkpoint_failing = gauge("checkpoint_failing", "1 if the last could not be saved.")
         self._sample_names: set[str] = set()
+
+    def for_receiver(self, name: str) -> ReceiverMetrics:
+        return ReceiverMetrics(*(family.labels(self._job, name) for family in self._receivers))
 
     def show_space(self, space: Space) -> None:
         self._stored.set(space.edges)
@@ -164,19 +202,20 @@ class ServeMetrics(Metrics):
         for name, value in values.items():
             self._answer[name].labels(self._job).set(value)
         self._show_changes(result)
+        self._show_findings(result)
         if result.kind == "full":
             self._skipped.clear()
             for reason, records in result.skipped.items():
                 self._skipped.labels(self._job, reason).set(records)
 
     def confirm_result(self, moment: float) -> None:
-        """The result was current at this time, in epoch seconds."""
+        """Record that the result was current at this time, in epoch seconds."""
         self._confirmed_at = max(self._confirmed_at, moment)
         self._last_success.set(self._confirmed_at)
 
     def withdraw_result(self) -> None:
-        """For a standby: the answer is another replica's to give."""
-        for family in (self._answer | self._new | self._group).values():
+        """Remove the series that describe a result, which only the active replica exports."""
+        for family in (self._answer | self._new | self._group | self._findings).values():
             family.clear()
         self._skipped.clear()
 
@@ -184,6 +223,16 @@ class ServeMetrics(Metrics):
         self._checkpoint_age.set_function(lambda: time.time() - (checkpoints.saved_at or math.nan))
         self._checkpoint_bytes.set_function(lambda: checkpoints.saved_bytes)
         self._checkpoint_failing.set_function(lambda: checkpoints.failing)
+
+    def _show_findings(self, result: Result) -> None:
+        findings = result.findings or []
+        values = {
+            "on": result.findings is not None,
+            "open": len(findings),
+            "top_surprise": max((finding.surprise for finding in findings), default=0),
+        }
+        for name, value in values.items() if self._baseline else ():
+            self._findings[name].labels(self._job).set(value)
 
     def _show_changes(self, result: Result) -> None:
         if self._baseline and (new := result.new):

@@ -10,13 +10,15 @@ from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.election import Election
 from streamproc.kafka.past_results import PastResults
-from streamproc.service.board import Board
-from streamproc.service.endpoints import endpoints
+from streamproc.service.endpoints import PageAccess, endpoints
 from streamproc.service.follow import following
 from streamproc.service.leader import Leader, Replica
 from streamproc.service.lifecycle import Backoff, Pulse
 from streamproc.service.memory import Memory
 from streamproc.service.metrics import ServeMetrics
+from streamproc.service.notify.notifier import Notifier
+from streamproc.service.page_feed import page_feed
+from streamproc.service.page_state import PageState
 from streamproc.service.settings import Settings
 from streamproc.service.watches import newest_edge_watch
 
@@ -37,31 +39,34 @@ def serve(settings: Settings, pulse: Pulse) -> None:
         raise UsageError("output must not be the flow topic")
     analysis_of(settings, None)  # refuses settings that cannot work before anything is started
     warn_of_further_passes(settings, [str(settings.source)])
-    metrics, board = ServeMetrics(settings), Board(settings.name)
+    metrics, page = ServeMetrics(settings), PageState(settings.name)
+    notifier, access = Notifier(settings, metrics), PageAccess(settings.page, settings.external_url)
     memory = Memory(settings) if settings.baseline else None
-    replica, backoff = Replica(settings, metrics, board, pulse, memory), Backoff(pulse)
+    replica, backoff = Replica(settings, metrics, page, pulse, memory), Backoff(pulse)
     listen = settings.listen or DEFAULT_LISTEN
     with ExitStack() as stack:
         stack.enter_context(
-            endpoints(listen, metrics, pulse, settings.stall_timeout, source, board, settings.page)
+            endpoints(listen, metrics, pulse, settings.stall_timeout, source, page, access)
         )
+        if settings.page is not False:
+            stack.enter_context(page_feed(output, settings, page))
         stack.enter_context(newest_edge_watch(source, metrics.newest_edge_age))
         if ingesting:
             stack.enter_context(following(ingesting, pulse, metrics))
         while True:
             try:
                 Admin(source).identify()  # so that a mistyped source leaves no estimates topic
-                _one_term(replica, output, backoff)
+                _one_term(replica, output, backoff, notifier)
             except UsageError:
                 raise
             except StreamprocError as error:
                 metrics.runs["failed"].inc()
-                board.update(problem=str(error))
+                page.update(problem=str(error))
                 backoff.failed(error)
 
 
 def _divided(settings: Settings) -> tuple[Settings, Settings | None]:
-    """The settings for counting, and with `from` those for ingest."""
+    """Return the settings for counting and, if `from` is set, those for ingest."""
     if not settings.from_:
         return settings, None
     given = settings.topic_setting("source") if settings.source else None
@@ -73,9 +78,9 @@ def _divided(settings: Settings) -> tuple[Settings, Settings | None]:
     )
 
 
-def _one_term(replica: Replica, output: Topic, backoff: Backoff) -> None:
-    """Any failure ends with leaving the group, so that a healthier replica can take over."""
-    settings, metrics, board, _, _ = replica
+def _one_term(replica: Replica, output: Topic, backoff: Backoff, notifier: Notifier) -> None:
+    """Wait to be elected, and lead. On any failure, leave the group so that another can lead."""
+    settings, metrics, page, *_ = replica
     admin = Admin(output)
     if admin.ensure(1, {}, settings.replication):
         log.info("created %s", output)
@@ -84,23 +89,27 @@ def _one_term(replica: Replica, output: Topic, backoff: Backoff) -> None:
         term = _await_term(replica, election)
         log.info("active in the group %s", election.group)
         metrics.active.set(1)
-        board.update(standby=False)
+        page.update(standby=False)
         try:
-            with closing(Leader(replica, election, term)) as leader:
+            with (
+                closing(Leader(replica, election, term)) as leader,
+                notifier.running(election, term),
+            ):
                 leader.lead(f"{election.group}@{output_id}", backoff.succeeded)
         finally:
             metrics.active.set(0)
             metrics.held_partitions.set(0)
             metrics.show_idle()
-            board.update(progress=None)
+            page.update(progress=None)
 
 
 def _await_term(replica: Replica, election: Election) -> int:
-    """The seat of a replica that crashed stays taken until its session ends.
+    """Wait until this replica is elected, and return the number of its term.
 
-    So a new process gives the last published result for that long, and is a standby only then.
+    A replica that crashed stays in the group until its session ends. So a new process exports the
+    last published result for that long, and only then calls itself a standby.
     """
-    settings, metrics, board, pulse, _ = replica
+    settings, metrics, page, pulse, *_ = replica
     replica.show_past(PastResults(election.output, settings.name).recent())
     notice_at: float | None = time.monotonic() + settings.session_timeout + _STANDBY_NOTICE_SECONDS
     while (term := election.term) is None:
@@ -108,8 +117,7 @@ def _await_term(replica: Replica, election: Election) -> int:
         if notice_at and election.joined and time.monotonic() > notice_at:
             log.info("standing by in the group %s", election.group)
             metrics.withdraw_result()
-            board.withdraw_result()
-            board.update(standby=True, problem=None, confirmed_at=None)
+            page.update(standby=True, problem=None)
             notice_at = None
         pulse.sleep_until(time.monotonic() + 0.05)
     return term

@@ -3,19 +3,25 @@
 import os
 import shutil
 import time
+import tomllib
 from http.client import HTTPConnection
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from streamproc.demo.broker import free_port
+from streamproc.engine.result import Group
 from streamproc.kafka.address import Topic
+from streamproc.report.file import write_report
 from streamproc.service import endpoints as listener
-from streamproc.service.board import Board
 from streamproc.service.lifecycle import Pulse
 from streamproc.service.metrics import Metrics
+from streamproc.service.page_feed import page_feed
+from streamproc.service.page_state import PageState
+from streamproc.service.settings import Settings
 from tests.changes.planted import HOUR, background, botnet, write_log
 from tests.lab import eventually
+from tests.notify.receiving import finding, result
 from tests.processes import run
 
 MARKUP = "<script>document.title='run'</script><img/src=x>"
@@ -31,7 +37,9 @@ def browser():
         pytest.skip("needs chromium on the PATH")
     assert chromium
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium)
+        yield playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking"]
+        )
 
 
 @pytest.fixture
@@ -88,6 +96,102 @@ def test_the_served_page_refreshes_copies_and_says_when_the_service_has_gone(pag
     assert set(page.requested) == {address}
 
 
+def test_a_report_leads_with_findings_that_can_be_searched_and_dismissed(page, tmp_path):
+    group = Group(
+        hubs=["d1", "d2"],
+        members=["10.0.0.7", "2001:db8::1"],
+        **{"hub_count": 2, "member_count": 2, "cycles": 1, "exact": True, "new_hubs": False},
+    )
+    current = finding("now", hubs=[MARKUP.replace("/", ""), 'q"\\'])
+    series = [
+        result(0, None),
+        result(60, [finding("old", hubs=["@list"], members=["h1"], surprise=9.0)]),
+        result(120, [finding("old", hubs=["@list"], members=["h1"]), current]),
+        result(180, [current], groups=[group]),
+    ]
+    write_report(report := tmp_path / "r.html", "job", series)
+    page.goto(report.as_uri() + "#finding-old")
+    now, old = page.locator("#findings #finding-now"), page.locator("#earlier-findings details")
+    assert now.bounding_box()["y"] < page.locator("#counts").bounding_box()["y"]
+    expect(now).to_contain_text("Gained 40 peers in an hour")
+    expect(now).to_contain_text("First seen 2023-11-14 22:13:20")
+    expect(old.locator("summary")).to_contain_text("9.0×")
+    expect(old.locator(".reason")).to_be_visible()
+    assert page.locator("main script, main img").count() == 0
+
+    answer = page.locator("#search [role=status] p")
+    for host, lines in {
+        " 10.0.0.7": ["member of the current finding", "member of the group in which 2 hubs"],
+        "2001:DB8:0:0::1": ["member of the group"],
+        "@list": ["hub of the earlier finding"],
+        "10.0.0": ["is in no finding or group"],
+    }.items():
+        page.fill("#search input", host)
+        expect(answer).to_contain_text(lines)
+        expect(answer).to_have_count(len(lines))
+
+    expect(now.locator(".silence")).to_be_hidden()
+    for card in (now, old):
+        card.get_by_text("Dismiss", exact=True).click()
+    line = now.locator(".silence li").inner_text()
+    assert set(Settings.checked({"exclude": tomllib.loads(line)["expected"]}).exclude) == set(
+        current.hubs
+    )
+    assert old.locator(".silence li").count() == 0  # the settings would read @list as a file
+    page.set_viewport_size({"width": 360, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    page.reload()
+    expect(now.locator(".reason")).to_be_hidden()
+    now.get_by_text("Dismissed ·").click()
+    now.get_by_text("Restore").click()
+    expect(now.locator(".silence")).to_be_hidden()
+
+
+def test_a_standby_shows_the_findings_of_past_days_and_keeps_a_viewers_state(page, lab):
+    url, port, state = lab.create({}), free_port(), PageState("job")
+    topic, settings = Topic.parse(url), Settings.checked({"window": "1h", "baseline": "7d"})
+
+    def publish(*results):
+        lab.send(url, [(b"default", each.to_json()) for each in results])
+
+    days = [result(1440 * day, [finding(f"day{day}")]) for day in (0, 2)]
+    publish(*days, *[result(1440 * 4, [])] * 1100)
+    state.update(standby=True)
+    with (
+        listener.endpoints(f"127.0.0.1:{port}", Metrics("job"), Pulse(), 1.0, topic, state),
+        page_feed(topic, settings, state),
+    ):
+        eventually(lambda: "None in this window" in state.page())
+        page.goto(f"http://127.0.0.1:{port}/")
+        assert page.locator(".finding").count() == 1
+        page.click("#finding-day2 summary")
+        page.click("[data-dismiss]")
+        page.fill("#search input", "late")
+        publish(result(1440 * 4 + 1, [finding("a")]))
+        publish(result(1440 * 4 + 2, [finding("b", members=["late"], member_count=2000)]))
+        expect(page.locator("#search p")).to_contain_text("late is a member", timeout=30_000)
+        expect(page.locator("#finding-a")).to_be_visible()
+        expect(page.locator("#finding-day2 .silence")).to_be_visible()
+        page.fill("#search input", "unlisted")
+        expect(page.locator("#search p")).to_contain_text("some lists are cut short")
+
+
+@pytest.mark.parametrize(
+    ("setting", "external_url", "loopback", "host", "shown"),
+    [
+        (True, "https://flows.example/x/", False, "Flows.example:8443", True),
+        (True, "https://flows.example/", False, "localhost:9464", True),
+        (True, "https://flows.example/", False, "rebound.example", False),
+        (True, "https://flows.example/", False, "[flows.example", False),
+        (None, "https://flows.example/", True, "flows.example", True),
+        (None, "https://flows.example/", False, "flows.example", False),
+    ],
+)
+def test_an_external_url_limits_the_host_header(setting, external_url, loopback, host, shown):
+    refusal = listener.PageAccess(setting, external_url).refusal(host, on_loopback=loopback)
+    assert (refusal is None) == shown
+
+
 @pytest.mark.parametrize(
     ("setting", "loopback", "host", "status"),
     [
@@ -104,7 +208,7 @@ def test_hosts_are_only_named_on_loopback_unless_a_setting_says_so(
 ):
     monkeypatch.setattr(listener, "_bound_to_loopback", lambda _: loopback)
     port, topic = free_port(), Topic.parse(lab.url())
-    how = Metrics("job"), Pulse(), 1.0, topic, Board("job"), setting
+    how = Metrics("job"), Pulse(), 1.0, topic, PageState("job"), listener.PageAccess(setting)
     with listener.endpoints(f"127.0.0.1:{port}", *how):
         statuses = []
         for route in ("/", "/result.json", "/metrics"):

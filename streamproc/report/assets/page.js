@@ -1,4 +1,3 @@
-"use strict";
 const REFRESH_MS = 2000;
 
 document.addEventListener("click", async ({ target }) => {
@@ -18,17 +17,20 @@ document.addEventListener("click", async ({ target }) => {
   setTimeout(() => (target.textContent = caption), 1500);
 });
 
-// Only the parts that changed are replaced, and lists stay where they were scrolled to.
+// Only the parts that changed are replaced. Lists keep their scroll position, and cards stay open.
 const PARTS = "header[id], section[id]";
 const served = new Map(Array.from(document.querySelectorAll(PARTS), (p) => [p.id, p.outerHTML]));
 
 function replace(part) {
   const shown = document.getElementById(part.id);
-  if (served.get(part.id) === part.outerHTML) return;
+  if (served.get(part.id) === part.outerHTML) return false;
   served.set(part.id, part.outerHTML);
   const scrolled = Array.from(shown.querySelectorAll("ul"), (list) => [list.id, list.scrollTop]);
+  const cards = Array.from(shown.querySelectorAll("details"), (card) => [card.id, card.open]);
   shown.replaceWith(part);
+  for (const [id, open] of cards) part.querySelector(`#${CSS.escape(id)}`)?.toggleAttribute("open", open);
   for (const [id, top] of scrolled) document.getElementById(id)?.scrollTo(0, top);
+  return true;
 }
 
 async function refresh() {
@@ -36,7 +38,7 @@ async function refresh() {
     const response = await fetch(location.href, { signal: AbortSignal.timeout(5 * REFRESH_MS) });
     if (!response.ok) throw new Error(response.statusText);
     const page = new DOMParser().parseFromString(await response.text(), "text/html");
-    page.querySelectorAll(PARTS).forEach(replace);
+    if (Array.from(page.querySelectorAll(PARTS), replace).includes(true)) decorate();
     document.getElementById("offline").hidden = true;
   } catch {
     document.getElementById("offline").hidden = false;
@@ -44,4 +46,5 @@ async function refresh() {
   setTimeout(refresh, REFRESH_MS);
 }
 
+decorate();
 if ("live" in document.body.dataset) setTimeout(refresh, REFRESH_MS);

@@ -1,0 +1,194 @@
+"""Delivers one receiver's notifications, with the estimates topic as a transactional outbox.
+
+The topic holds each result once, whichever replica published it, and the events follow from the
+results alone. So all that must survive a failover is a cursor, which is committed after each
+delivery. If the process dies between the two, its successor repeats that one notification.
+"""
+
+import logging
+import time
+from contextlib import closing
+
+import msgspec
+from msgspec.structs import replace
+
+from streamproc.errors import AccessError, BrokerError, StreamprocError, printable
+from streamproc.kafka.address import Topic
+from streamproc.kafka.offset_store import OffsetStore
+from streamproc.kafka.past_results import Published, ResultLog
+from streamproc.service.lifecycle import Backoff, Pulse
+from streamproc.service.metrics import ReceiverMetrics
+from streamproc.service.notify.events import Event, OpenFindings
+from streamproc.service.notify.receivers import Receiver, RejectedError
+from streamproc.service.published import findings_in
+
+log = logging.getLogger(__name__)
+
+_POLL_SECONDS = 0.2
+
+
+class Cursor(msgspec.Struct, frozen=True):
+    """How far a receiver has been notified. It is stored as its group's offset metadata."""
+
+    topic_id: str
+    partition: int
+    replay_from: int
+    """Reading the results from this offset to `offset` rebuilds the set of open findings."""
+    offset: int
+    """The events of all results before this offset have been delivered."""
+    delivered: int = 0
+    """So have this many events of the result at `offset`."""
+    version: int = 1
+
+
+class Outbox:
+    """One receiver's deliveries during one term. `first` is used if no cursor is stored."""
+
+    def __init__(
+        self,
+        receiver: Receiver,
+        metrics: ReceiverMetrics,
+        output: Topic,
+        job: str,
+        group: str,
+        first: Cursor,
+        pulse: Pulse,
+    ) -> None:
+        self._receiver, self._metrics, self._pulse = receiver, metrics, pulse
+        self._output, self._job, self._group = output, job, group
+        self._cursor, self._loaded = first, False
+        self._saved: Cursor | None = None
+        self._warned = False
+        self._backoff = Backoff(pulse)
+        self._backoff.succeeded()  # so that a refused login is retried too
+
+    def run(self) -> None:
+        """Deliver until the pulse is stopped, which raises Interrupted."""
+        with closing(OffsetStore(self._output, self._group)) as self._store:
+            while True:
+                try:
+                    with closing(ResultLog(self._output, self._job)) as results:
+                        self._follow(results)
+                except StreamprocError as error:
+                    self._failed(error)
+
+    def _follow(self, results: ResultLog) -> None:
+        self._load()
+        self._fit_cursor(results)
+        self._save()
+        position, open_findings = self._cursor.replay_from, OpenFindings()
+        while True:
+            end = results.end()
+            for published in results.read(position, end):
+                self._take(published, open_findings)
+            position = max(position, end)
+            self._pulse.beat()
+            self._save()
+            self._resend(open_findings)
+            self._pulse.sleep_until(time.monotonic() + _POLL_SECONDS)
+
+    def _take(self, published: Published, open_findings: OpenFindings) -> None:
+        """Deliver those events of the result that are past the cursor."""
+        self._pulse.beat()
+        offset = published.offset
+        if not (result := findings_in(published.value)):
+            log.warning("offset %d of %s holds no readable result", offset, self._output)
+            return
+        events = open_findings.advance(result, offset)
+        if offset < self._cursor.offset:
+            return
+        done = self._cursor.delivered if offset == self._cursor.offset else 0
+        for number, event in enumerate(events[done:], done + 1):
+            self._deliver(event)
+            self._cursor = replace(self._cursor, offset=offset, delivered=number)
+            self._save()
+        oldest = open_findings.oldest_offset
+        replay_from = offset + 1 if oldest is None else oldest
+        self._cursor = replace(
+            self._cursor, replay_from=replay_from, offset=offset + 1, delivered=0
+        )
+
+    def _deliver(self, event: Event) -> None:
+        """Send the event until the receiver takes it or rejects it."""
+        subject = f"finding {printable(event.finding.id)} ({event.status})"
+        while True:
+            self._pulse.beat()
+            try:
+                self._receiver.send(event)
+            except RejectedError as error:
+                self._metrics.failures.inc()
+                self._metrics.dropped.inc()
+                log.error("%s, so the notification of %s is dropped", error, subject)
+                return
+            except StreamprocError as error:
+                self._failed(error)
+            else:
+                self._metrics.delivered.inc()
+                self._succeeded()
+                log.info("notified %s of %s", self._receiver.name, subject)
+                return
+
+    def _resend(self, open_findings: OpenFindings) -> None:
+        try:
+            self._receiver.resend(open_findings.findings)
+        except StreamprocError as error:
+            self._failed(error)
+        else:
+            self._succeeded()
+
+    def _succeeded(self) -> None:
+        self._metrics.failing.set(0)
+        self._backoff.succeeded()
+
+    def _failed(self, error: StreamprocError) -> None:
+        self._pulse.beat()
+        self._metrics.failures.inc()
+        self._metrics.failing.set(1)
+        self._backoff.failed(error)
+
+    def _fit_cursor(self, results: ResultLog) -> None:
+        """Move the cursor if the results that it points at are no longer there."""
+        cursor, start = self._cursor, results.start()
+        if (cursor.topic_id, cursor.partition) != (results.topic_id, results.partition):
+            self._cursor = Cursor(results.topic_id, results.partition, start, start)
+        elif cursor.replay_from < start:
+            log.warning(
+                "%s no longer has results that %s needs, so notifications may be missing",
+                self._output,
+                self._receiver.name,
+            )
+            offset = max(cursor.offset, start)
+            self._cursor = replace(cursor, replay_from=start, offset=offset, delivered=0)
+
+    def _load(self) -> None:
+        """Read the stored cursor, once: after that, the one in memory is at least as new."""
+        if self._loaded:
+            return
+        try:
+            if text := self._store.load():
+                self._cursor = msgspec.json.decode(text, type=Cursor)
+        except (AccessError, msgspec.DecodeError) as error:
+            self._warn_of_lost_cursor(error)
+        self._loaded = True
+
+    def _save(self) -> None:
+        """Commit the cursor. A failure does not hold up notifications."""
+        if self._saved == self._cursor:
+            return
+        try:
+            self._store.save(self._cursor.offset, msgspec.json.encode(self._cursor).decode())
+        except AccessError as error:
+            self._warn_of_lost_cursor(error)
+        except BrokerError as error:
+            self._warn_of_lost_cursor(error)
+            return
+        self._saved = self._cursor
+
+    def _warn_of_lost_cursor(self, error: Exception) -> None:
+        if not self._warned:
+            log.warning(
+                "%s. %s is still notified, but a restart may repeat or lose a notification",
+                error,
+                self._receiver.name,
+            )
+        self._warned = True
