@@ -60,12 +60,13 @@ class Tail:
         """
         began, window = time.monotonic(), self._present_window()
         start = window.start if window else None
-        held_back = self.stream.topic.held_back
+        topic = self.stream.topic
+        caveats = topic.held_back, topic.warnings
         if self._changes:
             self._changes.begin_step(start)
         shard = self._read_tail(window, tick)
-        # A transaction that opens or ends changes the warnings, if not the count.
-        news = bool(shard.records) or self.stream.topic.held_back != held_back
+        # An open transaction or a lost flow changes the warnings, if not the count.
+        news = bool(shard.records) or (topic.held_back, topic.warnings) != caveats
         if self._changes:
             news |= self._changes.end_step(start)
             if self._changes.overflowed:

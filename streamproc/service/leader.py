@@ -256,6 +256,7 @@ class Leader:
     def _subject(self, stream: Stream) -> str:
         topic = stream.topic
         subject = [self._settings.question(), topic.id, topic.offsets, *topic.held_back]
+        subject += sorted(topic.warnings)
         return hashlib.sha256(json.dumps(subject, sort_keys=True).encode()).hexdigest()
 
     def _observe(self, progress: Progress) -> None:

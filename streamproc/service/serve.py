@@ -20,7 +20,7 @@ from streamproc.service.notify.notifier import Notifier
 from streamproc.service.page_feed import page_feed
 from streamproc.service.page_state import PageState
 from streamproc.service.settings import Settings
-from streamproc.service.watches import newest_edge_watch
+from streamproc.service.watches import announcing_window, newest_edge_watch
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +53,8 @@ def serve(settings: Settings, pulse: Pulse) -> None:
         stack.enter_context(newest_edge_watch(source, metrics.newest_edge_age))
         if ingesting:
             stack.enter_context(following(ingesting, pulse, metrics))
+        if settings.window and not settings.as_of:
+            stack.enter_context(announcing_window(source, settings.window))
         while True:
             try:
                 Admin(source).identify()  # so that a mistyped source leaves no estimates topic

@@ -251,16 +251,17 @@ def test_a_separate_service_warns_in_live_results_and_reads_added_edge_partition
         results = feed.lab.results(feed.edges, "live") or [{"edges": None, "warnings": []}]
         return results[-1]["edges"], json.dumps(results[-1]["warnings"])
 
-    watching = "--window", "1h", "--live-interval", "0.2s"
+    watching = "--window", "30m", "--live-interval", "0.2s"
     feed.send(SECOND)
     with feed.followed():
         feed.await_messages(500)
         service = start("serve", feed.edges, *watching)
         service.await_log("published")
         feed.lab.grow(feed.edges, 6)
-        feed.lab.send(feed.raw, [(None, b"\xff")])
+        eventually(lambda: feed.metric("refresh_seconds") == 30)
         feed.send(star(3, 20))
         eventually(lambda: latest()[0] == 520)
-        assert "1 messages were malformed" in latest()[1]
+        feed.lab.send(feed.raw, [(None, b"\xff")])
+        eventually(lambda: "that 1 messages were malformed" in latest()[1])
         assert all(feed.lab.ends(feed.edges)[3:])
         assert service.metric("runs_total", outcome="failed") == 0
