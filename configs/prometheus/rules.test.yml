@@ -363,6 +363,19 @@ tests:
         eval_time: 6m
         exp_samples: [{labels: '{job_name="a"}', value: 1}]
 
+  - name: a loss fires for 15 minutes, even if it came before the first scrape
+    interval: 1m
+    input_series:
+      - series: 'streamproc_ingest_last_incident_timestamp_seconds{job_name="a", reason="retention"}'
+        values: 0x20
+    promql_expr_test:
+      - expr: sum by (reason) (ALERTS{alertname="StreamprocFlowsAffected", alertstate="firing"})
+        eval_time: 1m
+        exp_samples: [{labels: '{reason="retention"}', value: 1}]
+      - expr: sum by (reason) (ALERTS{alertname="StreamprocFlowsAffected", alertstate="firing"})
+        eval_time: 17m
+        exp_samples: []
+
   - name: an unbounded interval is wide, and an exact zero is not
     interval: 1m
     input_series:

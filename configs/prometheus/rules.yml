@@ -147,6 +147,16 @@ groups:
         annotations:
           summary: Flows are dated in the future. Check the exporters' clocks and time zones.
 
+      - alert: StreamprocFlowsAffected
+        expr: |
+          time() - max by (job_name, reason) (
+            streamproc_ingest_last_incident_timestamp_seconds{reason!~"future_time|malformed"}
+          ) < 900
+        labels:
+          severity: warning
+        annotations:
+          summary: Flows were lost or misdated ({{ $labels.reason }}). The result's warnings say how many.
+
       - alert: StreamprocIntervalWide
         expr: |
           max by (job_name) (streamproc_estimate_high - streamproc_estimate_low)

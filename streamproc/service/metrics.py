@@ -31,7 +31,7 @@ class ReceiverMetrics(NamedTuple):
     failing: Gauge
 
 
-class _JobMetrics:
+class JobMetrics:
     """Metrics that carry a job's name, in a registry that others may share."""
 
     def __init__(self, job: str, registry: CollectorRegistry) -> None:
@@ -51,7 +51,7 @@ class _JobMetrics:
         return counter
 
 
-class Metrics(_JobMetrics):
+class Metrics(JobMetrics):
     """A registry with what every process exports."""
 
     def __init__(self, job: str) -> None:
@@ -252,22 +252,3 @@ class ServeMetrics(Metrics):
             sizes = (group.cycles, group.hub_count, group.member_count) if group else (0, 0, 0)
             for name, size in zip(("cycles", "hubs", "members"), sizes, strict=True):
                 self._group[name].labels(self._job, hubs).set(size)
-
-
-class IngestMetrics(_JobMetrics):
-    def __init__(self, job: str, registry: CollectorRegistry) -> None:
-        super().__init__(job, registry)
-        counter = self._counter
-        self.messages = counter("ingest_messages", "Messages read from the flow topic.")
-        self.written = counter("ingest_edges_written", "Edge records delivered.")
-        self.suppressed = counter("ingest_repeats_suppressed", "Repeats that were not written.")
-        self.dead_letters = counter("ingest_dead_letters", "Malformed messages set aside.")
-        self.future_times = counter("ingest_future_times", "Records dated in the future.")
-        self._skipped = self._family(Counter, "ingest_skipped", "Records not edges.", "reason")
-        self.lag = self._gauge("ingest_lag_messages", "This member's uncommitted messages.")
-        self.last_commit = self._gauge(
-            "ingest_last_commit_timestamp_seconds", "When offsets were last committed."
-        )
-
-    def count_skipped(self, reason: str, records: int) -> None:
-        self._skipped.labels(self._job, reason).inc(records)

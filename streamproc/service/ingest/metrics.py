@@ -3,10 +3,10 @@
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from streamproc.kafka.edge_topic.incidents import REASONS, REPEAT
-from streamproc.service.metrics import _JobMetrics
+from streamproc.service.metrics import JobMetrics
 
 
-class IngestMetrics(_JobMetrics):
+class IngestMetrics(JobMetrics):
     def __init__(self, job: str, registry: CollectorRegistry) -> None:
         super().__init__(job, registry)
         counter, gauge, family = self._counter, self._gauge, self._family
