@@ -163,7 +163,7 @@ Replication = Annotated[
     int | None, _flag("Edge topic", "Replicas of new topics. Default: 3, or one a broker.", "N")
 ]
 MaxClockSkew = Annotated[
-    str | None, _flag("Edge topic", "How far ahead a time may be. Default: 5m.", "DURATION")
+    str | None, _flag("Edge topic", "How far off a time may be. Default: 5m.", "DURATION")
 ]
 LagGuard = Annotated[
     str | None, _flag("Edge topic", "The longest run to keep frozen. Default: 1h.", "DURATION")
@@ -179,7 +179,8 @@ Follow = Annotated[
     bool | None, _flag("Following", "Keep reading a topic of raw flows.", None, "--follow")
 ]
 Refresh = Annotated[
-    str | None, _flag("Following", "Write an edge at most this often. Default: 1m.", "DURATION")
+    str | None,
+    _flag("Following", "The least time between writes of an edge. Default: up to 1m.", "DURATION"),
 ]
 Group = Annotated[str | None, _flag("Following", "The consumer group.", "NAME")]
 DeadLetters = Annotated[

@@ -19,6 +19,7 @@ from pydantic import (
     model_validator,
 )
 
+from streamproc.clock import CLOCK_SKEW_MS
 from streamproc.engine.units import parse_duration, parse_moment
 from streamproc.errors import UsageError, quoted
 from streamproc.formats.options import ReadOptions, check_time_format, parse_ports
@@ -47,6 +48,7 @@ class Options(BaseModel):
     bipartite: bool = False
     kafka: Properties = Field(default_factory=dict)
     broker_timeout: Duration = 30.0
+    max_clock_skew: Seconds = CLOCK_SKEW_MS / 1000
     exclude: Hosts = ()
     only: Hosts = ()
     exclude_ports: Annotated[tuple[int, ...], BeforeValidator(parse_ports)] = ()

@@ -81,6 +81,7 @@ def open_stream(
             since=window.start if window else None,
             window=options.window,
             look_back_to=0 if look_back_to is None and options.baseline else look_back_to,
+            skew_ms=round(1000 * options.max_clock_skew),
         )
         spool = spool and bool(options.spool)
     source = filtered(source, options.exclude, options.only)

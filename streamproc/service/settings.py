@@ -9,7 +9,6 @@ from typing import Any, Literal
 
 from pydantic import Field, field_validator
 
-from streamproc.clock import CLOCK_SKEW_MS
 from streamproc.engine.options import Duration, Options, Seconds, nearest
 from streamproc.errors import UsageError, quoted
 from streamproc.kafka.address import Topic, is_topic
@@ -48,7 +47,6 @@ class Settings(Options):
     partitions: int = Field(default=4, ge=1, le=10_000)
     lag_guard: Duration = 3600.0
     retention: Duration | None = None
-    max_clock_skew: Seconds = CLOCK_SKEW_MS / 1000
     refresh: Seconds = 60.0
     cache_edges: int = Field(default=1_000_000, ge=0, le=1 << 30)
     group: str | None = None

@@ -83,3 +83,4 @@ def test_a_run_can_ask_for_records_before_its_window(lab):
 
     assert [offsets_read(), offsets_read(first), offsets_read(0)] == [2000, 6000, 13_000]
     assert [offsets_read(baseline="1d"), offsets_read(start, baseline="1d")] == [13_000, 2000]
+    assert offsets_read(max_clock_skew="1h") == 13_000
