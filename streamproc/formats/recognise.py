@@ -99,7 +99,7 @@ def _layout(head: bytes, whole: bool, opened: Opener, options: ReadOptions) -> L
         raise InputError("this is neither pcap nor pcapng")
     if Family.PROTOBUF in families and (options.format or _BINARY.search(head, 0, 200)):
         reader = ProtobufReader(True, options)
-        if options.format or len(reader.parse(head, whole)[0]):
+        if options.format or reader.recognises(head, whole):
             if options.columns:
                 raise InputError("this is goflow2 protobuf, to which --columns does not apply")
             return Layout(reader)

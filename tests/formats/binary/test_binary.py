@@ -75,6 +75,11 @@ def test_bad_protobuf_names_the_byte(load, tail, message):
         load(good + tail)
 
 
+def test_a_file_of_another_protobuf_schema_is_named(load):
+    with pytest.raises(InputError, match=r"byte 0: .*not of goflow2's schema"):
+        load(3 * prefixed(protobuf({1: 1, 2: 200, 6: b"edge", 7: b"ams1"})))
+
+
 @pytest.mark.parametrize(
     "sources",
     [
