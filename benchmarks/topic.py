@@ -1,6 +1,6 @@
-"""Ingest against a bare producer; passes and counts against a bare consumer; and whole runs.
+"""Ingest against a bare producer; passes and counts against a bare consumer; whole runs; windows.
 
-Arguments name some of the tables: ingest, passes, counts, runs.
+Arguments name some of the tables: ingest, passes, counts, runs, windows.
 """
 
 import gc
@@ -22,6 +22,7 @@ import streamproc
 from benchmarks.common import DATA, print_table
 from benchmarks.processes import measure, write_pairs
 from generators.skewed import SkewedGraph
+from streamproc.clock import CLOCK_SKEW_MS, now_ms
 from streamproc.demo.broker import any_broker
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
@@ -32,7 +33,7 @@ from streamproc.service.settings import Settings
 from streamproc.sources.topic import TopicSource
 
 PARTITIONS, GENERATED, INGESTED, REPEATS = 4, 5_000_000, 2_000_000, 3
-BUDGETS = 20_000, 1_000_000
+BUDGETS, WINDOWS = (20_000, 1_000_000), (6_000, 49_000)
 CISCO = DATA / "graphs/cisco-hosts.tsv.gz"
 TUNINGS = (
     {"fetch.queue.backoff.ms": 10},
@@ -195,6 +196,26 @@ def runs(topics: Topics) -> Iterator[tuple[str, ...]]:
         )
 
 
+def windows(topics: Topics) -> Iterator[tuple[str, ...]]:
+    """Append a window's records to each topic, and count them.
+
+    They are dated as far ahead as the clock skew allows, which spares waiting for the rest to age.
+    """
+    for name, (topic, _) in topics.items():
+        for size in WINDOWS:
+            start = now_ms() + CLOCK_SKEW_MS
+            pairs = np.concatenate(list(SkewedGraph(size).batches())).tolist()
+            keys = [b"|".join(sorted(b"w%d" % node for node in pair)) for pair in pairs]
+            bare_produce(keys, [b"%d" % start] * len(keys), topic)
+            count = partial(streamproc.count, str(topic), window=60, as_of=start / 1000 + 60)
+            result = count()
+            assert result.edges == len(keys)
+            tasks = partial(one_pass, topic, times=True), count
+            whole, window = cheapest(*(partial(cost_of, task) for task in tasks))
+            seconds = (f"{cost.seconds:.2f}" for cost in (whole, window))
+            yield name, f"{size:,}", f"{result.records:,}", *seconds, *ratios(window, whole)
+
+
 def filled_topics(stack: ExitStack, servers: str, folder: Path) -> Topics:
     inputs = {"generated": [write_pairs(folder / "e.tsv", SkewedGraph(GENERATED).batches())]}
     if CISCO.exists():
@@ -222,6 +243,11 @@ READING_TABLES = {
         "Whole runs over a topic",
         ("topic", "estimate", "passes", "peak MB", "seconds", "speed with two workers"),
     ),
+    "windows": (
+        windows,
+        "A whole count of a window, as a share of one pass over its topic",
+        ("topic", "in the window", "read", "pass seconds", "count seconds", "ratio", "by CPU"),
+    ),
 }
 
 
@@ -235,7 +261,7 @@ def main(tables: Sequence[str] = ()) -> None:
             title = "Ingest, as a share of a bare producer's speed"
             columns = "labels", "bare M/s", "ingest M/s", "ratio", "by CPU"
             print_table(title, columns, ingests(broker.servers, Path(folder)))
-        if reading := [READING_TABLES[name] for name in wanted if name != "ingest"]:
+        if reading := [table for name, table in READING_TABLES.items() if name in wanted]:
             topics = filled_topics(stack, broker.servers, Path(folder))
             for rows, title, header in reading:
                 print_table(title, header, rows(topics))
