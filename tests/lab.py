@@ -6,7 +6,14 @@ import time
 import uuid
 
 import pytest
-from confluent_kafka import Consumer, KafkaError, KafkaException, Producer, TopicPartition
+from confluent_kafka import (
+    Consumer,
+    ConsumerGroupTopicPartitions,
+    KafkaError,
+    KafkaException,
+    Producer,
+    TopicPartition,
+)
 from confluent_kafka.admin import AdminClient, ConfigResource, NewPartitions, NewTopic, OffsetSpec
 
 from streamproc.errors import BrokerError
@@ -97,6 +104,11 @@ class Lab:
             [TopicPartition(name_of(url), partition, offset)]
         ).values()
         done.result()
+
+    def commit(self, url, group, offset):
+        """Store a group's offset in partition 0."""
+        offsets = ConsumerGroupTopicPartitions(group, [TopicPartition(name_of(url), 0, offset)])
+        self.admin.alter_consumer_group_offsets([offsets])[group].result()
 
     def recreate(self, url, config=GUARDED, partitions=3):
         self.delete(url)

@@ -66,6 +66,7 @@ class FlowReader:
         self._link = Link(topic)
         self._admin = Admin(replace(topic, timeout=min(topic.timeout, _PROBE_TIMEOUT_SECONDS)))
         self._positions: dict[int, int] = {}
+        """The next offset of each assigned partition. It is negative while it is not known."""
         self._uncommitted: set[int] = set()
         self._probes = Pacer(_PROBE_EVERY_SECONDS)
         self._past_ends: deque[tuple[int, list[int]]] = deque(maxlen=_PROBES_KEPT)
@@ -138,6 +139,7 @@ class FlowReader:
         return sum(
             max(watermarks(TopicPartition(name, p), cached=True)[1] - position, 0)
             for p, position in self._positions.items()
+            if position >= 0
         )
 
     def close(self) -> None:
@@ -163,15 +165,14 @@ class FlowReader:
             reset = self._link.topic.properties.get("auto.offset.reset")
             first = OFFSET_END if reset in ("latest", "largest", "end") else OFFSET_BEGINNING
             offset = first if partition < self._known.old_partitions else 0
-        if offset >= 0:
-            self._positions[partition] = offset
+        self._positions[partition] = offset
         if edge_topic_id and edge_topic_id != self._edge_topic_id:
             self.gaps.append(Gap(EDGES_RECREATED))
             self._uncommitted.add(partition)
         return TopicPartition(committed.topic, partition, offset)
 
     def _advance(self, partition: int, offset: int) -> None:
-        if offset > self._positions.get(partition, -1):
+        if partition in self._positions and offset > self._positions[partition]:
             self._positions[partition] = offset
             self._uncommitted.add(partition)
 
@@ -187,11 +188,13 @@ class FlowReader:
 
     def _restart(self, partition: int) -> None:
         """Go on from the start of a partition that no longer has the offset being read."""
+        if partition not in self._positions:
+            return
         at = TopicPartition(self._link.topic.name, partition)
         with self._link.trying_to("read"):
             at.offset, _ = self._consumer.get_watermark_offsets(at, self._link.topic.timeout)
             self._check_identity()
-            if (position := self._positions.get(partition)) is not None:
+            if (position := self._positions[partition]) >= 0:
                 missed = at.offset - position
                 self.gaps.append(Gap(RETENTION, missed) if missed > 0 else Gap(TRUNCATED))
             self._positions[partition] = at.offset

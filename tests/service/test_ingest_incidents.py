@@ -4,6 +4,7 @@ import json
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from copy import copy
 
 import pytest
 from prometheus_client import CollectorRegistry
@@ -213,6 +214,31 @@ def test_retention_that_overtakes_a_running_follower_is_counted(feed):
     edges, warnings = feed.count()
     assert (lost > 5000, edges) == (True, 6120 - lost)
     assert f"up to {lost:,} messages were removed" in warnings
+
+
+def test_a_partition_that_ends_before_the_committed_offset_is_read_again(feed):
+    """An unclean election leaves such an offset. It has no metadata here, as from old releases."""
+    feed.send(FIRST)
+    feed.lab.commit(feed.raw, "streamproc.cut", 200)
+    with feed.followed(group="streamproc.cut"):
+        feed.await_messages(120)
+    edges, warnings = feed.count()
+    assert (edges, "cut short" in warnings) == (120, True)
+
+
+def test_followers_that_share_partitions_and_hand_them_over_report_nothing(feed):
+    feed.lab.grow(feed.raw, 2)
+    for partition in range(2):
+        feed.send(FIRST, partition=partition)
+    feed.lab.cut(feed.raw, 1, 100)
+    other, quick = copy(feed), {"session_timeout": "1s"}
+    with other.followed(**quick):
+        with feed.followed(**quick):
+            for follower in (feed, other):
+                eventually(lambda f=follower: f.send(FIRST) or f.metric("messages_total"), 30)
+        feed.send(SECOND)
+        feed.await_edges(620)
+    assert feed.count() == (620, "")
 
 
 def test_a_recreated_edge_topic_is_filled_afresh_and_says_what_it_lacks(feed):

@@ -5,8 +5,9 @@ import logging
 import math
 import time
 import uuid
+from contextlib import suppress
 
-from streamproc.errors import StreamprocError
+from streamproc.errors import AccessError, InputError, StreamprocError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.edge_topic.incidents import (
     FLOWS_RECREATED,
@@ -30,7 +31,7 @@ _INCIDENTS_PER_REASON = 4
 
 
 class Reporter:
-    """It outlives the follower's connections, and never stops the feed by failing."""
+    """Keeps a follower's incidents across its reconnections, until the status has them."""
 
     def __init__(
         self, flows: Topic, group: str, edges: Topic, window: float | None, metrics: IngestMetrics
@@ -54,9 +55,9 @@ class Reporter:
 
     def recognise(self, topic_id: str, partitions: int) -> FlowTopic:
         """Return what is known of the flow topic. Report it if another has had its name."""
-        known, self._flow_topic = self._flow_topic, None
-        self._exchange()
-        known = self._status.flow_topics.get(self._feed, known)
+        known = self._flow_topic
+        with suppress(AccessError, InputError):  # an outage is waited out, but these would last
+            known = self._store.read().flow_topics.get(self._feed, known)
         if known and known.id != topic_id:
             self.add(FLOWS_RECREATED)
             known = FlowTopic(topic_id, 0)
