@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import time
 import uuid
 from pathlib import Path
 
@@ -102,18 +103,21 @@ def test_the_documented_acls_are_enough_for_each_command(lab, start, tmp_path):
         assert (done.returncode, "warning" in done.stderr) == (0, False)
 
     grant(lab, "`ingest --follow`", topics)
-    lab.send(raw, [*flows(GRAPH), (None, b"\xff")])
+    lab.send(raw, [*flows(GRAPH, time.time()), (None, b"\xff")])
     follower = start("ingest", as_user(raw), "--to", as_user(url), "--follow", env=LOGIN)
     eventually(lambda: follower.metric("ingest_messages_total") == 101)
-    assert (follower.stop(), "warning" in follower.log) == (0, False)
+    assert (follower.stop(), follower.log.count('"level": "warning"')) == (0, 1)
 
     grant(lab, "`count`, `detect`, `doctor`", topics)
-    assert "2,025" in run("count", as_user(url), env=LOGIN).stdout
+    counted = run("count", as_user(url), env=LOGIN)
+    assert "2,025" in counted.stdout
+    assert "1 messages were malformed" in counted.stderr
     assert run("doctor", as_user(url), env=LOGIN).returncode == 0
 
     grant(lab, "`serve`", topics)
     service = start("serve", as_user(url), env=LOGIN)
     eventually(lambda: service.metric("estimate") == CYCLES)
+    assert "1 messages were malformed" in lab.results(url)[0]["warnings"][0]
 
 
 def test_ingest_that_may_not_read_the_edge_topic_writes_and_warns(lab, tmp_path):
