@@ -2,16 +2,28 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
 from numba.core.runtime import rtsys
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+
+class _ReadOnlyLocator(UserProvidedCacheLocator):  # type: ignore[misc]
+    """Accepts a NUMBA_CACHE_DIR that cannot be written to, as in a read-only container."""
+
+    def ensure_cache_path(self) -> None:
+        Path(self.get_cache_path()).stat()
+
+
+class _CacheImpl(CompileResultCacheImpl):  # type: ignore[misc]
+    _locator_classes = (*CompileResultCacheImpl._locator_classes, _ReadOnlyLocator)
 
 
 class _QuickCache(FunctionCache):  # type: ignore[misc]
@@ -19,6 +31,12 @@ class _QuickCache(FunctionCache):  # type: ignore[misc]
 
     Compiled code needs only numba's runtime. On a miss, the compiler loads the rest itself.
     """
+
+    _impl_class = _CacheImpl
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # the folder is read-only or full: the next run compiles again
+            super().save_overload(signature, compiled)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         rtsys.initialize(context)
@@ -30,7 +48,7 @@ def kernel(function: F, **options: bool) -> F:
     """Compile a function over arrays.
 
     numba caches beside the source or, if that is read-only, in the user's cache folder or
-    NUMBA_CACHE_DIR. With none of them writable, each process compiles for itself.
+    NUMBA_CACHE_DIR. With none of them writable, it still loads what NUMBA_CACHE_DIR holds.
     """
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):
