@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-NAMES = "accuracy", "groups", "filters", "commands", "paper", "reading", "exact", "scale", "topic"
+NAMES = "accuracy", "findings", "filters", "commands", "paper", "reading", "exact", "scale", "topic"
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

@@ -64,6 +64,13 @@ BaselineEdges = Annotated[
 ]
 
 _HOSTS = "addresses, subnets or labels, with commas, or @FILE."
+Expected = Annotated[
+    list[str] | None, _flag("What changed", f"Raise no finding for these {_HOSTS}", "HOSTS")
+]
+HistoryFrom = Annotated[
+    list[str] | None,
+    _flag("What changed", "Begin the history with these logs. May be repeated.", "PATH"),
+]
 Exclude = Annotated[
     list[str] | None, _flag("Filters", f"Leave out edges with an end among these {_HOSTS}", "HOSTS")
 ]

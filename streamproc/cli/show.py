@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
-from streamproc.engine.result import Group, NewEdges, Report, Result, Verdict
+from streamproc.engine.result import Finding, Group, NewEdges, Report, Result, Verdict
 from streamproc.engine.units import spell_duration
 from streamproc.errors import printable
 
@@ -34,11 +34,23 @@ def result(r: Result) -> str:
         rows.append(("new cycles", f"{_number(new.estimate)} ({spread})"))
         rows.append(("new edges", f"{'' if new.exact else 'about '}{new.edges:,}"))
         rows.append(("baseline", f"{spell_duration(r.baseline or 0)} before the window"))
+        rows.append(("findings", _findings_status(r)))
     text = _table(rows + _costs(r))
     if r.top:
         hosts = [(printable(host.label), _number(host.cycles)) for host in r.top]
         text += "\n\n" + _table([("host", "four-cycles"), *hosts], numeric=True)
-    return "\n\n".join([text, *(_group(rank, group) for rank, group in enumerate(r.groups, 1))])
+    findings = [_finding(finding) for finding in r.findings or ()]
+    groups = [_group(rank, group) for rank, group in enumerate(r.groups, 1)]
+    return "\n\n".join([text, *findings, *groups])
+
+
+def _findings_status(r: Result) -> str:
+    return "not yet: too little history" if r.findings is None else f"{len(r.findings) or 'none'}"
+
+
+def _finding(f: Finding) -> str:
+    heading = f"finding {f.id}: surprise {f.surprise:.1f}, first seen {f.first_seen}"
+    return f"{heading}\n  reason   {f.reason}\n{_hosts(f)}"
 
 
 def _group(rank: int, g: Group) -> str:
@@ -46,9 +58,14 @@ def _group(rank: int, g: Group) -> str:
     hubs = f"{g.hub_count:,} {'NEW ' if g.new_hubs else ''}hubs"
     return (
         f"group {rank}: {hubs} share {about}{g.member_count:,} members, "
-        f"{about}{_number(g.cycles)} four-cycles\n"
-        f"  hubs     {_some(g.hubs, g.hub_count, _HUBS_SHOWN)}\n"
-        f"  members  {_some(g.members, g.member_count, _MEMBERS_SHOWN)}"
+        f"{about}{_number(g.cycles)} four-cycles\n{_hosts(g)}"
+    )
+
+
+def _hosts(named: Finding | Group) -> str:
+    return (
+        f"  hubs     {_some(named.hubs, named.hub_count, _HUBS_SHOWN)}\n"
+        f"  members  {_some(named.members, named.member_count, _MEMBERS_SHOWN)}"
     )
 
 
@@ -79,7 +96,11 @@ def series(results: Sequence[Result]) -> str:
 
 
 def _who(r: Result) -> str:
-    """The first group of a window, or else its top hosts, in a few words."""
+    """Name a window's first finding, or else its first group, or else its top hosts."""
+    if r.findings:
+        lead, more = r.findings[0], len(r.findings) - 1
+        hubs = _some(lead.hubs, lead.hub_count, 3)
+        return f"FINDING {hubs}, with {lead.member_count:,} members" + f" (+{more})" * bool(more)
     if r.groups:
         first = r.groups[0]
         hubs = _some(first.hubs, first.hub_count, 3)
@@ -112,8 +133,10 @@ def demo(outcome: "Demo") -> str:
         if r.new
     ]
     after, office = outcome.estimates[-1], outcome.office
-    named = {host for group in after.groups[:1] for host in group.hubs + group.members}
+    findings = after.findings or []
+    named = {host for lead in findings[:1] for host in lead.hubs + lead.members}
     top = [host.label for host in after.top]
+    route = "\n".join(map(printable, outcome.route.splitlines()))
 
     def found(planted: list[str], among: Collection[str]) -> str:
         return f"{sum(host in among for host in planted)} of {len(planted)}"
@@ -121,12 +144,12 @@ def demo(outcome: "Demo") -> str:
     return "\n\n".join(
         [
             f"\nAn office of about {round(after.edges, -3):,} edges in which a botnet appears, "
-            f"at a budget of {after.budget:,},\n{printable(outcome.route)}.",
+            f"at a budget of {after.budget:,},\n{route}.",
             _table([header, *rows], numeric=True),
             f"The top hosts are {_some(top, len(top), 3)}, with "
             f"{found(office.controllers, top)} controllers among them.",
-            *(_group(rank, group) for rank, group in enumerate(after.groups[:1], 1)),
-            f"That group names {found(office.controllers, named)} controllers and "
+            *map(_finding, findings),
+            f"The first finding names {found(office.controllers, named)} controllers and "
             f"{found(office.bots, named)} bots.",
         ]
     )

@@ -24,7 +24,7 @@ from streamproc.service.lifecycle import Pulse
 from streamproc.service.serve import serve
 from streamproc.service.settings import Settings
 
-_ASKED = Options(budget=20_000, top=8, groups=3, window=1800, baseline=1800)
+_ASKED = Options(budget=20_000, top=8, groups=3, window=1800, baseline=3600)
 _FLOWS_PER_MINUTE, _QUIET_MINUTES, _BOTNET_MINUTES = 5000, 120, 10
 _SERIES_STEP_SECONDS = 300
 _RESULT_SECONDS = 180
@@ -52,8 +52,11 @@ def run_demo(*, with_series: bool) -> Demo:
             route = f"through files, since there is no broker ({reason})"
             estimates = [count(files, _ASKED) for files in stages]
         else:
-            route = f"through {broker.description}: ingest, edge topic, serve, estimates topic"
-            estimates = _through_kafka(logs, broker.servers, Path(folder, "state"))
+            route = (
+                f"through {broker.description}: ingest, edge topic, serve, estimates topic.\n"
+                "A second replica, with an empty disk, took over after the botnet had appeared"
+            )
+            estimates = _through_kafka(logs, broker.servers)
         exact = [_exact(*stage) for stage in zip(stages, estimates, strict=True)]
         series = count_series(logs, _ASKED, _SERIES_STEP_SECONDS) if with_series else ()
         learnt = [result for result in series if result.baseline == _ASKED.baseline]
@@ -95,19 +98,21 @@ def _exact(logs: list[str], estimate: Result) -> Result:
     return count(logs, Options.checked(same))
 
 
-def _through_kafka(logs: list[str], servers: str, state: Path) -> list[Result]:
-    """`serve` runs once after each log. The second time, it remembers the first's edges."""
+def _through_kafka(logs: list[str], servers: str) -> list[Result]:
+    """Run one replica of `serve` after each log, neither with a disk.
+
+    The first begins its history with the quiet log. The second takes that history over from Kafka.
+    """
     url = f"kafka://{servers}/demo-edges-{uuid.uuid4().hex[:8]}"
     service = {"source": url, "to": url, "live_interval": 0, "listen": "127.0.0.1:0"}
-    settings = Settings.checked(
-        _ASKED.model_dump(exclude_defaults=True) | service | {"checkpoint_dir": state}
-    )
+    settings = Settings.checked(_ASKED.model_dump(exclude_defaults=True) | service)
     output = settings.topic(f"{url}.estimates")
     Admin(output).ensure(1, {})
     results: list[Result] = []
-    for path in logs:
+    for path, history_from in zip(logs, [logs[:1], []], strict=True):
         ingest_files([path], settings)
-        results.append(_serve_until_result(settings, output, len(results)))
+        replica = settings.model_copy(update={"history_from": tuple(history_from)})
+        results.append(_serve_until_result(replica, output, len(results)))
     return results
 
 

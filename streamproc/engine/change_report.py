@@ -1,28 +1,55 @@
 """The part of a result that says what changed, and who."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from streamproc.engine.options import Options
-from streamproc.engine.result import Group, NewEdges
-from streamproc.engine.units import spell_duration
+from streamproc.engine.result import Finding, Group, NewEdges
+from streamproc.engine.units import iso_time, spell_duration
 from streamproc.graph.arrays import Ids
+from streamproc.graph.labels import Labels
+from streamproc.methods.changes.findings.anomalies import MAX_ANOMALIES, Anomaly
+from streamproc.methods.changes.findings.figures import PEERS
+from streamproc.methods.changes.findings.past import LEAST_KEPT, MAX_HOSTS
 from streamproc.methods.changes.groups import MAX_NAMED, DenseGroup
 from streamproc.methods.changes.reading import Changes
 from streamproc.methods.names import LabelTable
+from streamproc.sources.hosts.matching import HostSet
 
 _LABEL_BYTES = 500_000
-"""For all groups together, as JSON: half of the largest message that Kafka takes by default."""
+"""For all findings and groups together, as JSON: half of Kafka's default largest message."""
 _FULL_FILTER = 0.01
 """The false positive rate from which a filter counts as full."""
 
+_host_set = lru_cache(maxsize=1)(HostSet)
+
 
 def change_fields(changes: Changes | None, labels: LabelTable, options: Options) -> dict[str, Any]:
+    """Return the result's fields `new`, `baseline`, `groups` and `findings`."""
     fields: dict[str, Any] = {"baseline": options.baseline and 0.0}
-    if changes:
-        fields["groups"] = list(_named(changes.groups, labels))
-    if changes and (new := changes.new) and (known := changes.known):
+    if not changes:
+        return fields
+    raised = [a for a in changes.anomalies or () if not _is_expected(a, labels, options)]
+    raised = raised[:MAX_ANOMALIES]
+    hosts = _named([*(anomaly.hosts for anomaly in raised), *changes.groups], labels)
+    fields["groups"] = [
+        Group(**named, new_hubs=group.new_hubs)
+        for group, named in zip(changes.groups, hosts[len(raised) :], strict=True)
+    ]
+    if changes.anomalies is not None:
+        fields["findings"] = [
+            Finding(
+                id=f"{anomaly.id:016x}",
+                surprise=round(anomaly.evidence.surprise, 2),
+                first_seen=iso_time(anomaly.first_seen),
+                reason=_reason(anomaly, options.window or 0),
+                **named,
+            )
+            for anomaly, named in zip(raised, hosts, strict=False)
+        ]
+    if (new := changes.new) and (known := changes.known):
         fields["baseline"] = known.seconds
         fields["new"] = NewEdges(
             estimate=new.value,
@@ -41,32 +68,64 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
     if not changes or not changes.new or not (known := changes.known):
         yield (
             "a one-off count cannot know which edges of a topic are new, as compaction drops "
-            "their earlier sightings: give the baseline to `serve`, which remembers them, or "
+            "their earlier records: give the baseline to `serve`, which remembers them, or "
             "count the logs"
         )
         return
-    wanted = spell_duration(options.baseline)
-    if known.seconds < options.baseline and on_topic:
+    wanted, short = spell_duration(options.baseline), known.seconds < round(options.baseline, 3)
+    if short and on_topic:
         yield f"the baseline of {wanted} is still being learnt, so old edges may look new"
     elif not known.seconds:
         yield f"there are no records in the {wanted} before the window, so every edge looks new"
-    elif known.seconds < options.baseline:
-        yield f"the logs begin less than {wanted} before the window, so old edges may look new"
+    elif short:
+        yield f"the logs cover less than {wanted} before the window, so old edges may look new"
     if known.false_positive_rate > _FULL_FILTER:
         yield (
             f"the baseline's filter is full, and hides {known.false_positive_rate:.0%} of the new "
-            f"edges and hosts: raise baseline_edges above {round(known.seen.keys(), -3):,.0f}"
+            f"edges and hosts: raise baseline_edges above {round(known.seen.key_count(), -3):,.0f}"
         )
+    if changes.crowded:
+        yield (
+            f"the hosts' past has room for {MAX_HOSTS:,} busy hosts at a time, and there were "
+            "more. The others count as being as busy as the least of these, so a modest rise in "
+            "their figures can be missed"
+        )
+    if len(changes.anomalies or ()) > MAX_ANOMALIES:
+        yield f"there are over {MAX_ANOMALIES} findings, and the least surprising are left out"
     yield from (f"among the new edges: {warning}" for warning in changes.new.warnings)
 
 
-def _named(groups: list[DenseGroup], labels: LabelTable) -> Iterator[Group]:
+def _is_expected(anomaly: Anomaly, labels: LabelTable, options: Options) -> bool:
+    """Whether `expected` covers every hub. One other hub is enough to raise the finding."""
+    if not options.expected:
+        return False
+    hubs = [label.encode() for label in labels.labels(anomaly.hosts.hubs[:MAX_NAMED])]
+    return bool(_host_set(options.expected).has(Labels.from_bytes(hubs)).all())
+
+
+def _reason(anomaly: Anomaly, window: float) -> str:
+    _, column, now, own, usual = anomaly.evidence
+    about, hubs = "" if anomaly.hosts.exact else "about ", len(anomaly.hosts.hubs)
+    if column == PEERS:
+        deed = f"gained {about}{now:,.0f} new peers"
+        before = f"{own:,.0f}" if own else f"under {LEAST_KEPT[PEERS]}"
+    else:
+        deed = f"joined {about}{now**2 / 2:,.0f} four-cycles of new edges"
+        before, usual = f"{own**2 / 2:,.0f}" if own else "under 2", usual**2 / 2
+    return (
+        f"{'the hub' if hubs == 1 else 'one of its hosts'} {deed} in {spell_duration(window)}; "
+        f"its most before was {before}, and the network's usual most is {usual:,.0f}"
+    )
+
+
+def _named(groups: Sequence[DenseGroup], labels: LabelTable) -> list[dict[str, Any]]:
+    """Return the fields that a finding and a group share, with the labels that fit."""
     room = _LABEL_BYTES
 
     def names(nodes: Ids) -> list[str]:
         nonlocal room
         found = []
-        for label in map(labels.label, nodes[:MAX_NAMED].tolist()):
+        for label in labels.labels(nodes[:MAX_NAMED]):
             if (size := len(json.dumps(label)) + len(", ")) > room:
                 break
             found.append(label)
@@ -74,13 +133,14 @@ def _named(groups: list[DenseGroup], labels: LabelTable) -> Iterator[Group]:
         return found
 
     hubs = [names(group.hubs) for group in groups]  # first, as they say most
-    for group, its_hubs in zip(groups, hubs, strict=True):
-        yield Group(
-            hubs=its_hubs,
-            members=names(group.members),
-            hub_count=len(group.hubs),
-            member_count=group.member_count,
-            cycles=group.cycles,
-            exact=group.exact,
-            new_hubs=group.new_hubs,
-        )
+    return [
+        {
+            "hubs": its_hubs,
+            "members": names(group.members),
+            "hub_count": len(group.hubs),
+            "member_count": group.member_count,
+            "cycles": group.cycles,
+            "exact": group.exact,
+        }
+        for group, its_hubs in zip(groups, hubs, strict=True)
+    ]

@@ -1,8 +1,9 @@
 """The two jobs, counting and detection, from options to a result."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,10 +17,12 @@ from streamproc.engine.options import DEFAULT_PASSES, Options
 from streamproc.engine.reporting import refuse_if_unreadable, result_of, verdict_of
 from streamproc.engine.result import Result, Verdict
 from streamproc.engine.streams import Stream, named_inputs, open_stream
+from streamproc.engine.sweep import horizon_of, sweep_to_window
 from streamproc.errors import UsageError
 from streamproc.kafka.address import is_topic
-from streamproc.methods.analysis import Analysis, Findings
-from streamproc.methods.changes.baseline import Baseline, LoggedBaseline
+from streamproc.methods.analysis import Analysis, Outcome
+from streamproc.methods.changes.history import History
+from streamproc.methods.changes.history_pass import Baseline
 from streamproc.methods.changes.method import FindChanges
 from streamproc.methods.contract import Estimate, Method
 from streamproc.methods.exact import Exact
@@ -33,19 +36,32 @@ class FinishedRun(NamedTuple):
     """A run's result, and what live results go on from."""
 
     result: Result
-    findings: Findings
+    outcome: Outcome
     times: TimesSeen
 
 
 def count(edges: Any, options: Options, observer: Observer | None = None) -> Result:
     on_topic = any(map(is_topic, named_inputs(edges)))
-    analysis = analysis_of(options, None if on_topic else logged_baseline(options))
+    swept = options.baseline and options.window and not on_topic
+    history = History(horizon_of(options)) if swept else None
+    analysis = analysis_of(options, Baseline(history) if history else None)
     warn_of_further_passes(options, named_inputs(edges))
     with (
         closing(open_stream(edges, options, once=options.needs_one_pass, spool=True)) as stream,
         open_harness(options, observer) as harness,
     ):
-        return run_analysis(analysis, stream, options, harness).result
+        prepare = partial(_sweep, history, stream, options, observer) if history else None
+        return run_analysis(analysis, stream, options, harness, prepare).result
+
+
+def _sweep(
+    history: History, stream: Stream, options: Options, observer: Observer | None, state: RunState
+) -> None:
+    """Make the first pass of a count with a baseline. A resumed run repeats it."""
+    assert state.window
+    end = sweep_to_window(stream.source, history, state.window.end, options, observer)
+    if not (state.passes or state.shards):
+        state.window, state.passes = replace(state.window, end=end), 1
 
 
 def detect(edges: Any, options: Options, observer: Observer | None = None) -> Verdict:
@@ -107,12 +123,6 @@ def warn_of_further_passes(options: Options, inputs: list[str]) -> None:
         )
 
 
-def logged_baseline(options: Options, oldest: int | None = None) -> Baseline | None:
-    if options.baseline is None:
-        return None
-    return LoggedBaseline(round(1000 * options.baseline), options.baseline_edges, oldest)
-
-
 def analysis_of(
     options: Options,
     baseline: Baseline | None,
@@ -123,6 +133,8 @@ def analysis_of(
     """All that the options ask for. `counting` stands in for the method that they name."""
     if options.baseline and not options.window:
         raise UsageError("--baseline is the time before a window, so it needs --window")
+    if options.expected and not options.baseline:
+        raise UsageError("--expected silences findings, which need --baseline")
     counting = counting or counting_method(options, live=live)
     if not (baseline or options.groups):
         return Analysis(counting)
@@ -133,15 +145,20 @@ def analysis_of(
 
 
 def run_analysis(
-    analysis: Analysis, stream: Stream, options: Options, harness: Harness, **context: Any
+    analysis: Analysis,
+    stream: Stream,
+    options: Options,
+    harness: Harness,
+    prepare: Callable[[RunState], None] | None = None,
+    **context: Any,
 ) -> FinishedRun:
-    """`context` is whatever else must match for a checkpoint to be resumed."""
+    """`prepare` is as in `Run.execute`. A checkpoint is resumed only if `context` matches."""
     state = RunState({"job": "count", **options.question(), **context}, stream.window)
     run = Run(analysis, stream.source, state, harness)
-    findings = run.execute()
+    outcome = run.execute(prepare)
     refuse_if_unreadable(run.state)
-    result = result_of(findings, run.state, stream.source, options)
-    return FinishedRun(result, findings, run.state.times)
+    result = result_of(outcome, run.state, stream.source, options)
+    return FinishedRun(result, outcome, run.state.times)
 
 
 @contextmanager

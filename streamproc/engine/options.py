@@ -67,6 +67,7 @@ class Options(BaseModel):
     top: int = Field(default=0, ge=0, le=1000)
     groups: int = Field(default=0, ge=0, le=100)
     baseline: Duration | None = None
+    expected: Hosts = ()
     baseline_edges: int = Field(default=4_000_000, ge=1000, le=1 << 32)
 
     # How to run
@@ -106,12 +107,12 @@ class Options(BaseModel):
 
     @property
     def needs_labels(self) -> bool:
-        return bool(self.top or self.groups)
+        return bool(self.top or self.groups or self.baseline)
 
     @property
     def needs_one_pass(self) -> bool:
         """Whether a count is sure to read its input once, here, from the start to the end."""
-        further = self.needs_labels or self.baseline or self.checkpoint_dir or self.scheduler
+        further = self.needs_labels or self.checkpoint_dir or self.scheduler
         return (self.method == "exact" or self.passes == 1) and not further
 
     def reading(self, *, times: bool) -> ReadOptions:
@@ -137,7 +138,7 @@ class Options(BaseModel):
         """
         deciding = "method budget seed error at_least profile failure window as_of top bipartite"
         later = {"exclude", "only", "exclude_ports", "groups", "baseline", "baseline_edges"}
-        later |= {"passes"}
+        later |= {"passes", "expected"}
         question = self.model_dump(mode="json", include=set(deciding.split()))
         return question | self.model_dump(mode="json", include=later, exclude_defaults=True)
 

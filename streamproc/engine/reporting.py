@@ -13,15 +13,15 @@ from streamproc.engine.units import iso_time
 from streamproc.engine.window import AFTER_AS_OF, UNTIMED
 from streamproc.errors import InputError
 from streamproc.kafka.edge_topic.decoder import MALFORMED_KEY
-from streamproc.methods.analysis import Findings
+from streamproc.methods.analysis import Outcome
 from streamproc.methods.contract import CONFIDENCE, Estimate, Finding
 from streamproc.sources.contract import Source
 from streamproc.sources.hosts.filtering import FILTER_ADVICE, FILTERED
 from streamproc.sources.topic import TopicSource
 
 
-def result_of(findings: Findings, state: RunState, source: Source, options: Options) -> Result:
-    estimate, changes, labels = findings
+def result_of(outcome: Outcome, state: RunState, source: Source, options: Options) -> Result:
+    estimate, changes, labels = outcome
     report = _report(estimate, state, source, options)
     on_topic = isinstance(source.origin, TopicSource)
     report["warnings"] += change_warnings(changes, options, on_topic=on_topic)

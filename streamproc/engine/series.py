@@ -1,21 +1,23 @@
-"""The count over time: one window after another, over files that are parsed only once."""
+"""The count over time: one window after another, over logs that are parsed only once."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from typing import Any
 
 from streamproc.engine.execution.progress import Observer
 from streamproc.engine.execution.run import Harness
-from streamproc.engine.execution.shards import batches, whole_pass
-from streamproc.engine.jobs import analysis_of, logged_baseline, run_analysis
+from streamproc.engine.jobs import analysis_of, run_analysis
 from streamproc.engine.options import Options
 from streamproc.engine.result import Result
 from streamproc.engine.streams import Stream, named_inputs, open_stream
+from streamproc.engine.sweep import Sweep, TimedRecords, horizon_of
 from streamproc.engine.units import iso_time
-from streamproc.engine.window import UNTIMED, NewestTime, Window
+from streamproc.engine.window import Window
 from streamproc.errors import InputError, UsageError
 from streamproc.kafka.address import is_topic
+from streamproc.methods.changes.history import History
+from streamproc.methods.changes.history_pass import Baseline
 from streamproc.sources.spool.timeline import Timeline
 
 log = logging.getLogger(__name__)
@@ -26,7 +28,7 @@ MAX_POINTS = 10_000
 def count_series(
     edges: Any, options: Options, every: float, observer: Observer | None = None
 ) -> Iterator[Result]:
-    """A result for each window that ends a multiple of `every` seconds before the last.
+    """Yield a result for each window that ends a multiple of `every` seconds before the last.
 
     The last window is the one that `count` would use. Without `window`, windows are `every` long.
     """
@@ -36,42 +38,41 @@ def count_series(
         raise UsageError("--every does not go with --workers, --scheduler or checkpoints")
     options = options.model_copy(update={"window": options.window or every})
     analysis_of(options, None)
-    history = round(1000 * (options.baseline or 0))
     with closing(Timeline(labels=options.needs_labels)) as timeline:
         with closing(open_stream(edges, options, once=True)) as stream:
-            for warning in stream.source.origin.warnings:
-                log.warning("%s", warning)
-            newest = _fill(timeline, stream, observer)
+            newest = fill_timeline(timeline, stream, observer)
         assert stream.window
         length, last, oldest = stream.window.length, stream.window.end, timeline.oldest
         if oldest is None or length is None:
             raise InputError("--every needs records with times, and there are none")
-        ends = range(last or newest, oldest - 1, -max(round(1000 * every), 1))
-        if not 0 < len(ends) <= MAX_POINTS:
+        points = range(last or newest, oldest - 1, -max(round(1000 * every), 1))[::-1]
+        if not 0 < len(points) <= MAX_POINTS:
             raise UsageError(
                 f"the records run from {iso_time(oldest)} to {iso_time(newest)}, "
-                f"which gives {len(ends):,} points; there must be 1 to {MAX_POINTS:,}"
+                f"which gives {len(points):,} points; there must be 1 to {MAX_POINTS:,}"
             )
-        for end in reversed(ends):
-            source = timeline.between(end - length - history, end)
-            part = Stream(source, Window(length, end, in_series=True))
-            analysis = analysis_of(options, logged_baseline(options, oldest))
+        history = History(horizon_of(options)) if options.baseline else None
+        ends: Iterable[int] = (
+            Sweep(timeline, history, options).through(points) if history else points
+        )
+        for end in ends:
+            part = Stream(timeline.between(end - length, end), Window(length, end, in_series=True))
+            analysis = analysis_of(options, Baseline(history) if history else None)
             yield run_analysis(analysis, part, options, Harness()).result
 
 
-def _fill(timeline: Timeline, stream: Stream, observer: Observer | None) -> int:
-    """Copy the timed records into the timeline; return the time at which the logs end."""
-    timed, newest, untimed = Window(None, None), NewestTime(), 0
-    for batch in map(timed.apply, batches(stream.source, whole_pass(stream.source), observer)):
+def fill_timeline(timeline: Timeline, stream: Stream, observer: Observer | None) -> int:
+    """Copy the timed records into the timeline, and return the time at which the logs end."""
+    records = TimedRecords(stream.source, observer)
+    for batch in records:
         timeline.append(batch)
-        newest.add(batch)
-        untimed += batch.skipped.get(UNTIMED, 0)
-    stream.source.end_pass()
-    if untimed:
-        log.warning("%s records have no time, and are left out", f"{untimed:,}")
-    if newest.future_records:
+    for warning in stream.source.origin.warnings:
+        log.warning("%s", warning)
+    if records.untimed:
+        log.warning("%s records have no time, and are left out", f"{records.untimed:,}")
+    if records.newest.future_records:
         log.warning(
             "%s records are dated in the future: check the producers' clocks, and --timezone",
-            f"{newest.future_records:,}",
+            f"{records.newest.future_records:,}",
         )
-    return newest.time
+    return records.newest.time

@@ -20,7 +20,7 @@ from streamproc.engine.window import Window
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.hashing import node_id
 from streamproc.graph.labels import Labels
-from streamproc.methods.analysis import Findings
+from streamproc.methods.analysis import Outcome
 from streamproc.methods.changes.live import LiveChanges
 from streamproc.methods.contract import Estimate, LiveSample, Space, total_space
 from streamproc.methods.names import Names
@@ -40,7 +40,7 @@ class Tail:
         self.stream = stream
         self._total, self._changes, self._options = total, changes, options
         self._full = self._latest = full.result
-        self._labels, self._times = full.findings.labels, full.times
+        self._labels, self._times = full.outcome.labels, full.times
         self._updates = 0
         self._edges = total.estimate().edges if options.window else 0.0
         self._recent: deque[EdgeBatch] = deque(maxlen=_BATCHES_KEPT_FOR_NAMES)
@@ -67,15 +67,15 @@ class Tail:
         shard = self._read_tail(window, tick)
         # An open transaction or a lost flow changes the warnings, if not the count.
         news = bool(shard.records) or (topic.held_back, topic.warnings) != caveats
-        if self._changes:
-            news |= self._changes.end_step(start)
-            if self._changes.overflowed:
-                return None
         if start:
             self._total.expire(start // 1000)
         elif not news:
             return None
         estimate = self._total.estimate()
+        if self._changes:
+            news |= self._changes.end_step(start, empty=not estimate.edges)
+            if self._changes.overflowed:
+                return None
         if not news and estimate.edges == self._edges:
             return None
         self._edges = estimate.edges
@@ -120,8 +120,8 @@ class Tail:
     def _result(self, estimate: Estimate, state: RunState) -> Result:
         self._name_top(estimate)
         changes = self._changes.changes if self._changes else None
-        findings = Findings(estimate, changes, self._labels)
-        result = result_of(findings, state, self.stream.source, self._options)
+        outcome = Outcome(estimate, changes, self._labels)
+        result = result_of(outcome, state, self.stream.source, self._options)
         if state.window and not estimate.edges and self._times.newest != NO_TIME:
             times = TimesSeen(self._times.oldest, self._times.newest)
             result.warnings.append(emptied_warning(times, state.window))

@@ -1,9 +1,12 @@
 """Publishes results in transactions, each with a receipt that outlives the process."""
 
+from collections.abc import Iterable
+
 import msgspec
 from confluent_kafka import KafkaError, Message, TopicPartition
 
 from streamproc.errors import InputError, quoted
+from streamproc.kafka.address import Topic
 from streamproc.kafka.client import Link
 from streamproc.kafka.election import Election
 from streamproc.kafka.past_results import PastResults, Published
@@ -28,12 +31,12 @@ class Publisher:
 
     def __init__(self, election: Election, term: int, job: str) -> None:
         self._election, self._term, self._key = election, term, job.encode()
-        self._topic = election.output
-        self._link, self._past = Link(self._topic), PastResults(self._topic, job)
+        self.topic = election.output
+        self._link, self._past = Link(self.topic), PastResults(self.topic, job)
         rules = {"transactional.id": election.group, "linger.ms": 0}
         self._producer = self._link.producer(rules, compress=False)  # some brokers take no other
         with self._link.trying_to("start publishing to"):
-            self._producer.init_transactions(self._topic.timeout)
+            self._producer.init_transactions(self.topic.timeout)
         note = election.committed_note()
         try:
             self.receipt = msgspec.json.decode(note or "{}", type=Receipt)
@@ -54,6 +57,24 @@ class Publisher:
             self._send(value)
             self._commit(self.receipt)
 
+    def publish_state(
+        self, topic: Topic, records: Iterable[tuple[bytes, bytes | None]], batch_bytes: int
+    ) -> None:
+        """Commit keys and values to partition 0 of another topic on this cluster, all or none."""
+        link, queued = Link(topic), 0
+        failures: list[KafkaError | None] = []
+        with link.trying_to("write to"):
+            self._begin()
+            for key, value in records:
+                self._producer.produce(
+                    topic.name, value, key, 0, on_delivery=lambda error, _: failures.append(error)
+                )
+                if (queued := queued + len(key) + len(value or b"")) >= batch_bytes:
+                    self._flush(link, failures)
+                    queued = 0
+            self._flush(link, failures)
+            self._commit(self.receipt)
+
     def last_full(self) -> Published | None:
         """The result that the receipt names, if the topic still has it."""
         return next(iter(self._at_receipt()), None)
@@ -66,16 +87,25 @@ class Publisher:
         partition, offset = self.receipt.partition, self.receipt.offset
         return self._past.between(partition, offset, offset + 1)
 
-    def _send(self, value: bytes) -> tuple[int, int]:
+    def _begin(self) -> None:
         self._election.check(self._term)
-        reports: list[tuple[KafkaError | None, Message]] = []
         self._producer.begin_transaction()
+
+    def _flush(self, link: Link, failures: list[KafkaError | None]) -> None:
+        if self._producer.flush(self.topic.timeout):
+            raise link.error("write to", f"no answer in {self.topic.timeout:g} s")
+        if failure := next(filter(None, failures), None):
+            raise link.error("write to", failure)
+
+    def _send(self, value: bytes) -> tuple[int, int]:
+        reports: list[tuple[KafkaError | None, Message]] = []
+        self._begin()
         self._producer.produce(
-            self._topic.name, value, self._key, on_delivery=lambda *report: reports.append(report)
+            self.topic.name, value, self._key, on_delivery=lambda *report: reports.append(report)
         )
-        self._producer.flush(self._topic.timeout)
+        self._producer.flush(self.topic.timeout)
         if not reports:
-            raise self._link.error("publish to", f"no answer in {self._topic.timeout:g} s")
+            raise self._link.error("publish to", f"no answer in {self.topic.timeout:g} s")
         error, message = reports[0]
         if error and error.code() == KafkaError.MSG_SIZE_TOO_LARGE:
             advice = "raise the topic's max.message.bytes, or lower --top or --groups"
@@ -89,8 +119,8 @@ class Publisher:
 
     def _commit(self, receipt: Receipt) -> None:
         note = msgspec.json.encode(receipt).decode()
-        seat = [TopicPartition(self._topic.name, 0, receipt.offset + 1, note)]
+        offsets = [TopicPartition(self.topic.name, 0, receipt.offset + 1, note)]
         generation = self._election.credentials(self._term)
-        self._producer.send_offsets_to_transaction(seat, generation, self._topic.timeout)
-        self._producer.commit_transaction(self._topic.timeout)
+        self._producer.send_offsets_to_transaction(offsets, generation, self.topic.timeout)
+        self._producer.commit_transaction(self.topic.timeout)
         self.receipt = receipt

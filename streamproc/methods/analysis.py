@@ -13,14 +13,14 @@ from streamproc.methods.names import LabelTable, Names
 from streamproc.methods.side_by_side import SideBySide, side_by_side
 
 
-class Findings(NamedTuple):
+class Outcome(NamedTuple):
     total: Estimate
     changes: Changes | None
     labels: LabelTable
-    """Of the top nodes, and of the groups' hubs and members."""
+    """Of the top nodes, and of the hubs and members of groups and findings."""
 
 
-class Analysis(Method[Findings]):
+class Analysis(Method[Outcome]):
     """A last pass looks the labels up, if any are needed. It ends as soon as it has them all."""
 
     def __init__(self, counting: Method[Estimate], changes: FindChanges | None = None) -> None:
@@ -49,10 +49,10 @@ class Analysis(Method[Findings]):
         else:
             self.counting.finish_pass(collector, moved=moved)
 
-    def answer(self) -> Findings:
-        labels = self._names.table if self._names else LabelTable()
-        changes = self.changes.answer() if self.changes else None
-        return Findings(self.counting.answer(), changes, labels)
+    def answer(self) -> Outcome:
+        total, labels = self.counting.answer(), self._names.table if self._names else LabelTable()
+        changes = self.changes.conclude(empty=not total.edges) if self.changes else None
+        return Outcome(total, changes, labels)
 
     def to_arrays(self) -> Arrays:
         return (
@@ -75,7 +75,9 @@ class Analysis(Method[Findings]):
     def _fresh_names(self) -> Names:
         wanted: list[Ids] = [np.array([node for node, _ in self.counting.answer().top], np.uint64)]
         if self.changes:
-            wanted.append(named_nodes(self.changes.answer().groups))
-            if self.changes.whole and self.changes.groups:  # any of them may yet join a group
+            changes = self.changes.answer()
+            anomalies = changes.assessment.anomalies if changes.assessment else []
+            wanted.append(named_nodes([*changes.groups, *(found.hosts for found in anomalies)]))
+            if self.changes.whole:  # any of them may yet join a group or a finding
                 wanted.append(self.changes.whole.nodes())
         return Names(np.concatenate(wanted))

@@ -1,5 +1,7 @@
 """Finds the labels behind a set of node ids, since samples hold ids alone."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from streamproc.graph.arrays import Arrays, Ids
@@ -38,12 +40,14 @@ class LabelTable:
         return self._labels
 
     def label(self, node: int) -> str:
-        """The node's label, or its id as `#hex` if no record named it."""
+        return next(self.labels(np.array([node], np.uint64)))
+
+    def labels(self, nodes: Ids) -> Iterator[str]:
+        """Yield each node's label, or its id as `#hex` if no record named it."""
         self._sort()
-        at = int(self._ids.searchsorted(np.uint64(node)))
-        if at == len(self._ids) or self._ids[at] != node:
-            return f"#{node:016x}"
-        return self._labels[at].decode(errors="backslashreplace")
+        places, found = places_in(self._ids, nodes)
+        for node, at, named in zip(nodes.tolist(), places.tolist(), found.tolist(), strict=True):
+            yield self._labels[at].decode(errors="backslashreplace") if named else f"#{node:016x}"
 
     def _sort(self) -> None:
         if self._unsorted:

@@ -10,6 +10,8 @@ The commit order, which leaves each run's result on the output topic exactly onc
 A new leader first fences the old one, which settles its transaction, and reads the receipt.
 After a crash before 2 commits, the receipt is still the one that the checkpoint names, so the run
 resumes and publishes. After that, it is not, so the checkpoint is not used.
+
+With a baseline, the history is saved before a full result or a new finding is published.
 """
 
 import hashlib
@@ -20,7 +22,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from streamproc.engine.execution.progress import Progress
+from streamproc.engine.execution.progress import Interrupted, Progress
 from streamproc.engine.execution.run import Harness
 from streamproc.engine.jobs import analysis_of, counting_method, open_harness, run_analysis
 from streamproc.engine.result import Result
@@ -34,8 +36,8 @@ from streamproc.kafka.publisher import Publisher
 from streamproc.methods.changes.live import LiveChanges
 from streamproc.methods.contract import Estimate, Method
 from streamproc.service.board import Board
+from streamproc.service.history_store import HistoryStore
 from streamproc.service.lifecycle import Pulse
-from streamproc.service.memory import Memory
 from streamproc.service.metrics import ServeMetrics
 from streamproc.service.settings import Settings
 from streamproc.sources.topic import TopicSource
@@ -52,7 +54,7 @@ class Replica(NamedTuple):
     metrics: ServeMetrics
     board: Board
     pulse: Pulse
-    memory: Memory | None
+    store: HistoryStore | None
 
     def show_past(self, past: list[Published]) -> None:
         """The last published results, as old as they are, so that none looks fresh if stale."""
@@ -67,7 +69,7 @@ class Replica(NamedTuple):
 
 class Leader:
     def __init__(self, replica: Replica, election: Election, term: int) -> None:
-        self._settings, self._metrics, self._board, self._pulse, self._memory = replica
+        self._settings, self._metrics, self._board, self._pulse, self._store = replica
         settings = self._settings
         self._election, self._term = election, term
         self._publisher = Publisher(election, term, settings.name)
@@ -86,13 +88,15 @@ class Leader:
         with open_harness(self._settings, self._observe, group) as harness:
             if harness.checkpoints:
                 self._metrics.watch(harness.checkpoints)
-            if self._memory:
-                self._memory.restore(harness.checkpoints)
+            if self._store:
+                source = self._settings.topic_setting("source")
+                self._store.take_over(source, self._publisher, harness.checkpoints, self._beat)
             try:
                 self._keep_time(harness, on_success)
-            finally:
-                if self._memory:
-                    self._memory.save(harness.checkpoints)
+            except Interrupted:
+                if self._store:
+                    self._store.save_at_exit()
+                raise
 
     def close(self) -> None:
         if self._tail:
@@ -134,14 +138,13 @@ class Leader:
     def _step(self, harness: Harness, *, scheduled: bool) -> None:
         if self._tail and not scheduled:
             self._publish_live(self._tail)
-            if self._memory:
-                self._memory.save(harness.checkpoints, if_due=True)
             if not self._tail.drifted:
                 return
             log.info("the graph has drifted from what the sample was made for")
         # With no sample to follow, as after a restart, any change calls for a full run.
         expired = scheduled and not self._publisher.last_full()
-        stream = open_stream(self._settings.source, self._settings, spool=True)
+        since = self._store.look_back_to() if self._store else None
+        stream = open_stream(self._settings.source, self._settings, spool=True, look_back_to=since)
         if self._unchanged(stream) and self._previous and not expired:
             stream.close()
             self._show(self._previous)
@@ -166,23 +169,23 @@ class Leader:
     def _run_in_full(
         self, successor: Method[Estimate] | None, stream: Stream, harness: Harness
     ) -> None:
-        settings, memory = self._settings, self._memory
+        settings, store = self._settings, self._store
         method = successor or counting_method(settings, previous=self._previous, live=self._live)
-        baseline = memory.baseline_for(stream) if memory else None
+        baseline = store.baseline_for(stream) if store else None
         analysis = analysis_of(settings, baseline, method, live=self._live)
-        outcome = run_analysis(
+        run = run_analysis(
             analysis,
             stream,
             settings,
             harness,
             last_published=self._publisher.receipt.run_id,
             basis=self._previous.run_id if self._previous and method.needs_snapshot else None,
-            learning=memory.history.sightings.learning if memory else None,
+            learning=store.history.slices.learning if store else None,
         )
         stream.discard_spool()
-        result = outcome.result
-        if memory:
-            memory.save(harness.checkpoints)
+        result = run.result
+        if store:
+            store.save()
         self._publisher.publish_full(
             result.to_json().encode(), result.run_id, self._subject(stream)
         )
@@ -195,13 +198,16 @@ class Leader:
 
         total, changes = method.live_sample(), analysis.changes
         if total and (not changes or changes.can_follow):
-            history = memory.history if memory else None
-            live = LiveChanges(changes, outcome.findings.labels, history) if changes else None
-            self._tail = Tail(total, live, stream, settings, outcome)
+            _, found, labels = run.outcome
+            live = LiveChanges(changes, found, labels) if changes and found else None
+            self._tail = Tail(total, live, stream, settings, run)
             self._method = method
 
     def _publish_live(self, tail: Tail) -> None:
-        if result := tail.advance(self._beat):
+        result = tail.advance(self._beat)
+        if self._store:
+            self._store.save(if_due=True)
+        if result:
             self._publisher.publish_live(result.to_json().encode())
             self._metrics.live_updates.inc()
             self._metrics.show_space(tail.space())

@@ -12,9 +12,9 @@ from streamproc.kafka.election import Election
 from streamproc.kafka.past_results import PastResults
 from streamproc.service.endpoints import PageAccess, endpoints
 from streamproc.service.follow import following
+from streamproc.service.history_store import HistoryStore
 from streamproc.service.leader import Leader, Replica
 from streamproc.service.lifecycle import Backoff, Pulse
-from streamproc.service.memory import Memory
 from streamproc.service.metrics import ServeMetrics
 from streamproc.service.notify.notifier import Notifier
 from streamproc.service.page_feed import page_feed
@@ -28,9 +28,9 @@ DEFAULT_LISTEN = "127.0.0.1:9464"
 _STANDBY_NOTICE_SECONDS = 2.0
 
 
-def serve(settings: Settings, pulse: Pulse) -> None:
+def serve(given: Settings, pulse: Pulse) -> None:
     """Run until the pulse is stopped, which raises Interrupted, or the settings prove wrong."""
-    settings, ingesting = _divided(settings)
+    settings, ingesting = _divided(given)
     source = settings.topic_setting("source")
     output = settings.topic_setting("output", source, f"{source.name}.estimates")
     if str(output) == str(source):
@@ -41,8 +41,8 @@ def serve(settings: Settings, pulse: Pulse) -> None:
     warn_of_further_passes(settings, [str(settings.source)])
     metrics, page = ServeMetrics(settings), PageState(settings.name)
     notifier, access = Notifier(settings, metrics), PageAccess(settings.page, settings.external_url)
-    memory = Memory(settings) if settings.baseline else None
-    replica, backoff = Replica(settings, metrics, page, pulse, memory), Backoff(pulse)
+    store = HistoryStore(given) if settings.baseline else None
+    replica, backoff = Replica(settings, metrics, page, pulse, store), Backoff(pulse)
     listen = settings.listen or DEFAULT_LISTEN
     with ExitStack() as stack:
         stack.enter_context(

@@ -5,9 +5,9 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator
 
 from streamproc.engine.options import Duration, Options, Seconds, nearest
 from streamproc.errors import UsageError, quoted
@@ -17,6 +17,10 @@ from streamproc.service.notify.urls import PageUrl, SecretUrls
 
 _PREFIX, _KAFKA_PREFIX = "STREAMPROC_", "STREAMPROC_KAFKA__"
 _TYPO_LIKENESS = 0.8
+
+
+def _listed(paths: object) -> object:
+    return paths.split(os.pathsep) if isinstance(paths, str) else paths
 
 
 class Settings(Options):
@@ -35,6 +39,7 @@ class Settings(Options):
     output: str | None = None
     interval: Duration = 300.0
     live_interval: Seconds = 5.0
+    history_from: Annotated[tuple[str, ...], BeforeValidator(_listed)] = ()
     page: bool | None = None
     external_url: PageUrl | None = None
     notify: SecretUrls = ()

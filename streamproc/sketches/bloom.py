@@ -4,11 +4,13 @@ A key picks one block of eight 32-bit words and sets a bit in each, so it touche
 Filters of one size merge by OR, and repeats change nothing.
 """
 
+from collections.abc import Sequence
+from functools import reduce
 from math import exp, lgamma, log
 
 import numpy as np
 
-from streamproc.graph.arrays import Array, Arrays, Flags, Ids
+from streamproc.graph.arrays import Array, Arrays, Bytes, Flags, Ids, Ints
 from streamproc.graph.jit import inline, lean_kernel, prefetch
 
 BYTES_PER_KEY = 2
@@ -17,63 +19,101 @@ _WORDS, _WORD_BITS = 8, 32
 _BLOCK_BYTES = _WORDS * _WORD_BITS // 8
 _LOOKAHEAD = 16
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
+_SAMPLED_BLOCKS, _NEGLIGIBLE_RATE = 4096, 1e-10
+"""A false positive rate this low is taken from so many blocks, which spares reading the rest."""
 
 
 class BloomFilter:
+    """Takes keys, and tracks which of its blocks have changed. `BloomUnion` looks keys up."""
+
     def __init__(self, capacity: int) -> None:
         """Past `capacity` keys it still works, with ever more false positives."""
-        blocks = max(capacity * BYTES_PER_KEY // _BLOCK_BYTES, 1)
-        self._words = np.zeros(blocks * _WORDS, np.uint32)
+        self.blocks = np.zeros(
+            (max(capacity * BYTES_PER_KEY // _BLOCK_BYTES, 1), _WORDS), np.uint32
+        )
+        self._changed = np.zeros(len(self.blocks), np.bool_)
 
     @property
     def nbytes(self) -> int:
-        return self._words.nbytes
+        return self.blocks.nbytes + self._changed.nbytes
 
     def add(self, keys: Ids) -> None:
-        _add(self._words, keys)
+        _add(self.blocks.reshape(-1), self._changed, keys)
 
-    def contains(self, keys: Ids) -> Flags:
-        found = np.empty(len(keys), np.bool_)
-        _contains(self._words, keys, found)
-        return found
+    def clear(self) -> None:
+        self.blocks.fill(0)
 
     def update(self, other: "BloomFilter") -> None:
-        self._words |= other._words
-
-    def keys(self) -> float:
-        """An estimate of the distinct keys added."""
-        return self._keys_per_block() * len(self._words) / _WORDS
-
-    def false_positive_rate(self) -> float:
-        """The chance that a key which was never added is found. Blocks have Poisson loads."""
-        load = self._keys_per_block()
-        if not load:
-            return 0.0
-        rate = 0.0
-        for keys in range(1, round(2 * load) + 30):
-            share_of_blocks = exp(keys * log(load) - load - lgamma(keys + 1))
-            bit_is_set = 1 - (1 - 1 / _WORD_BITS) ** keys
-            rate += share_of_blocks * bit_is_set**_WORDS
-        return rate
+        _merge(self.blocks, self._changed, np.arange(len(self.blocks)), other.blocks)
 
     def to_arrays(self) -> Arrays:
-        """Only the blocks in use, as a small network leaves most of them empty."""
-        blocks = self._blocks()
-        used = blocks[:, 0] != 0  # a key sets a bit in every word of its block
-        return {"used": np.packbits(used), "blocks": blocks[used]}
+        """Return the blocks in use alone, as a small network leaves most of them empty."""
+        return self._arrays(np.flatnonzero(self.blocks.any(axis=1)))
+
+    def take_changes(self, beyond: "BloomFilter | None" = None) -> Arrays:
+        """Return the blocks that changed since the last call, less the bits set in `beyond`."""
+        rows = np.flatnonzero(self._changed)
+        self._changed[rows] = False
+        if beyond:
+            rows = rows[(self.blocks[rows] & ~beyond.blocks[rows]).any(axis=1)]
+        return self._arrays(rows)
 
     def merge(self, arrays: Arrays) -> None:
-        blocks = self._blocks()
-        used = np.unpackbits(arrays["used"], count=len(blocks)).view(np.bool_)
-        blocks[used] |= arrays["blocks"]
+        rows = np.flatnonzero(np.unpackbits(arrays["used"], count=len(self.blocks)))
+        _merge(
+            self.blocks, self._changed, rows, np.require(arrays["blocks"], np.uint32, ["C", "W"])
+        )
 
-    def _blocks(self) -> Array:
-        return self._words.reshape(-1, _WORDS)
+    def _arrays(self, rows: Ints) -> Arrays:
+        used = np.zeros(len(self.blocks), np.bool_)
+        used[rows] = True
+        return {"used": np.packbits(used), "blocks": self.blocks[rows]}
 
-    def _keys_per_block(self) -> float:
-        bits = 8 * self.nbytes
-        clear = bits - int(np.bitwise_count(self._words.view(np.uint64)).sum(dtype=np.int64))
+
+class BloomUnion:
+    """Answers as the OR of some filters of one size would, without building it."""
+
+    def __init__(self, filters: Sequence[BloomFilter]) -> None:
+        """Look-ups are quickest if the first filter has most of the keys that are asked for."""
+        self.filters = filters
+
+    @property
+    def nbytes(self) -> int:
+        return sum(part.nbytes for part in self.filters)
+
+    def contains(self, keys: Ids) -> Flags:
+        unmatched = np.full(len(keys), (1 << _WORDS) - 1, np.uint8)
+        for part in self.filters:
+            _match(part.blocks.reshape(-1), keys, unmatched)
+        found: Flags = unmatched == 0
+        return found
+
+    def key_count(self) -> float:
+        """Estimate the number of distinct keys."""
+        return self._keys_per_block() * len(self.filters[0].blocks) if self.filters else 0.0
+
+    def false_positive_rate(self) -> float:
+        """Return the chance that a key which was never added is found."""
+        if not self.filters:
+            return 0.0
+        rate = _rate_at(self._keys_per_block(_SAMPLED_BLOCKS))
+        return rate if rate < _NEGLIGIBLE_RATE else _rate_at(self._keys_per_block())
+
+    def _keys_per_block(self, blocks: int | None = None) -> float:
+        words = reduce(np.bitwise_or, (part.blocks[:blocks] for part in self.filters))
+        bits = 8 * words.nbytes
+        clear = bits - int(np.bitwise_count(words.view(np.uint64)).sum(dtype=np.int64))
         return -_WORD_BITS * log(max(clear, 1) / bits)
+
+
+def _rate_at(load: float) -> float:
+    """Return the false positive rate when the keys in a block are Poisson with this mean."""
+    rate = 0.0
+    for keys in range(1, round(2 * load) + 30) if load else ():
+        share_of_blocks = exp(keys * log(load) - load - lgamma(keys + 1))
+        bit_is_set = 1 - (1 - 1 / _WORD_BITS) ** keys
+        rate += share_of_blocks * bit_is_set**_WORDS
+    return rate
 
 
 @inline
@@ -90,21 +130,35 @@ def _bit(key: np.uint64, word: int) -> np.uint32:
 
 
 @lean_kernel
-def _add(words: Array, keys: Ids) -> None:
+def _add(words: Array, changed: Flags, keys: Ids) -> None:
     for i in range(len(keys)):
         prefetch(words, _block_start(words, keys[min(i + _LOOKAHEAD, len(keys) - 1)]))
         key = keys[i]
-        start = _block_start(words, key)
+        start, fresh = _block_start(words, key), np.uint32(0)
         for word in range(_WORDS):
+            fresh |= _bit(key, word) & ~words[start + np.uint64(word)]
             words[start + np.uint64(word)] |= _bit(key, word)
+        changed[start // np.uint64(_WORDS)] |= fresh != 0
 
 
 @lean_kernel
-def _contains(words: Array, keys: Ids, found: Flags) -> None:
-    for i in range(len(keys)):
-        prefetch(words, _block_start(words, keys[min(i + _LOOKAHEAD, len(keys) - 1)]))
-        key = keys[i]
-        start, missing = _block_start(words, key), np.uint32(0)
+def _merge(blocks: Array, changed: Flags, rows: Ints, others: Array) -> None:
+    """OR `others[i]` into `blocks[rows[i]]`. Blocks that gain nothing are not written to."""
+    for i in range(len(rows)):
         for word in range(_WORDS):
-            missing |= _bit(key, word) & ~words[start + np.uint64(word)]
-        found[i] = missing == 0
+            if others[i, word] and others[i, word] & ~blocks[rows[i], word]:
+                blocks[rows[i], word] |= others[i, word]
+                changed[rows[i]] = True
+
+
+@lean_kernel
+def _match(words: Array, keys: Ids, unmatched: Bytes) -> None:
+    """Clear bit w of `unmatched[i]` if this filter has key i's bit in word w of its block."""
+    for i in range(len(keys)):
+        ahead = min(i + _LOOKAHEAD, len(keys) - 1)
+        prefetch(words, _block_start(words, keys[ahead]) * np.uint64(unmatched[ahead] != 0))
+        if unmatched[i]:
+            start, absent = _block_start(words, keys[i]), 0
+            for word in range(_WORDS):
+                absent |= int(_bit(keys[i], word) & words[start + np.uint64(word)] == 0) << word
+            unmatched[i] &= absent

@@ -4,7 +4,9 @@ import numpy as np
 
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.labels import Labels
-from streamproc.methods.changes.history import History, Horizon, RememberedBaseline
+from streamproc.methods.changes.baseline.slices import Horizon
+from streamproc.methods.changes.history import History
+from streamproc.methods.changes.history_pass import ReplayedBaseline
 
 HOUR, DAY = 3_600_000, 86_400_000
 START = 20_000 * DAY
@@ -24,7 +26,7 @@ def fresh(capacity=50_000):
 
 
 def replay(history, now, *batches):
-    baseline = RememberedBaseline(history, now - HOUR)
+    baseline = ReplayedBaseline(history, now - HOUR)
     collector = baseline.collector()
     for batch in batches:
         collector.look_back(batch, now - HOUR)
@@ -35,7 +37,7 @@ def replay(history, now, *batches):
 def tail(history, now, *batches):
     history.begin_step(now - HOUR)
     for batch in batches:
-        history.sightings.look_back(batch, now - HOUR)
+        history.slices.look_back(batch, now - HOUR)
     return history.end_step(now - HOUR)
 
 

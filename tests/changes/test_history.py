@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from streamproc.methods.changes.history import SLICES
+from streamproc.methods.changes.baseline.slices import SLICES
+from streamproc.sketches.bloom import BloomFilter
 from tests.changes.steps import DAY, HOUR, START, fresh, new_among, replay, seen, tail
 
 
@@ -30,7 +31,7 @@ def test_memory_is_flat_however_long_it_runs():
     replay(history, START, seen(0, 100, START))
     for n, now in enumerate(range(START, START + 10 * DAY, HOUR // 4)):
         tail(history, now, seen(10 * n, 10 * n + 10, now))
-        assert history.sightings.space().bytes <= 2 * (SLICES + 1) * 2 * 50_000
+        assert history.slices.space().bytes <= 2 * (SLICES + 1) * BloomFilter(50_000).nbytes
 
 
 def test_a_saved_history_goes_on_where_it_was():

@@ -84,9 +84,9 @@ def test_the_baseline_survives_a_kill(lab, start, tmp_path, more):
     assert_names_the_botnet(lab.results(url)[-1])
 
 
-def test_a_standby_takes_the_baseline_over(lab, start, tmp_path):
+def test_a_standby_with_no_disk_takes_the_baseline_over(lab, start):
     url = usual_topic(lab)
-    command = "serve", url, *WATCHING, "--checkpoint-dir", tmp_path / "state"
+    command = "serve", url, *WATCHING
     replicas = [start(*command) for _ in range(2)]
     eventually(lambda: lab.results(url) and any("standing by" in r.log for r in replicas))
     seen_now(lab, url, BOTNET)
@@ -103,6 +103,7 @@ def test_a_standby_takes_the_baseline_over(lab, start, tmp_path):
 @pytest.mark.parametrize("loss", ["no folder", "damaged file"])
 def test_with_no_memory_nothing_looks_new(lab, start, tmp_path, loss):
     url, folder = usual_topic(lab), tmp_path / "state"
+    lab.create({"cleanup.policy": "delete"}, url=f"{url}.estimates.default.history")
     folder.mkdir()
     (folder / "baseline.history").write_bytes(b"torn")
     flags = () if loss == "no folder" else ("--checkpoint-dir", folder)

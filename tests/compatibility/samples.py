@@ -3,9 +3,11 @@
 `python -m tests.compatibility.samples FOLDER` records them for a new format version.
 """
 
+import json
 import shutil
 import sys
 import tempfile
+from base64 import b64encode
 from contextlib import suppress
 from pathlib import Path
 
@@ -15,7 +17,9 @@ from streamproc.demo.broker import any_broker
 from streamproc.engine import jobs
 from streamproc.engine.execution.snapshot import Snapshot, write_snapshot
 from streamproc.engine.options import Options
-from tests.changes.steps import HOUR, START, fresh, replay, seen, tail
+from streamproc.graph.adjacency import Graph
+from tests.changes.steps import HOUR, START, replay, seen, tail
+from tests.changes.storing import history_url, leading
 from tests.lab import Lab
 from tests.runs import Crash, crash
 
@@ -69,17 +73,26 @@ def record(target, lab):
             (target / f"{name}.json").write_text(perform(name, edges, folder).to_json() + "\n")
 
 
-def record_history(target):
-    """Edges 0 to 100 are there throughout, and 100 to 150 come at the end."""
-    history = fresh(HISTORY_CAPACITY)
-    replay(history, START, seen(0, 100, START))
-    for now in range(START, HISTORY_END, HOUR):
-        tail(history, now, seen(0, 100, now))
-    tail(history, HISTORY_END, seen(0, 150, HISTORY_END))
+def record_history(target, lab):
+    """Edges 0 to 100 are there throughout, and 100 to 150 come at the end.
+
+    In each hour, node 1 gains 60 peers.
+    """
+    with leading(url := lab.create(), baseline_edges=HISTORY_CAPACITY) as store:
+        history = store.history
+        replay(history, START, seen(0, 100, START))
+        for now in range(START, HISTORY_END + 1, HOUR):
+            known = tail(history, now, seen(0, 150 if now == HISTORY_END else 100, now))
+            star = Graph.from_edges(np.ones(60, np.uint64), np.arange(2, 62, dtype=np.uint64))
+            history.conclude(history.assess(star, known))
+            store.save()
     write_snapshot(target / "baseline.history", Snapshot(b"{}", history.to_arrays()))
+    records = {m.key().decode(): m.value() for m in lab.read(history_url(url))}
+    text = {key: b64encode(value).decode() for key, value in records.items() if value}
+    (target / "history-topic.json").write_text(json.dumps(text, indent=1) + "\n")
 
 
 if __name__ == "__main__":
-    record_history(Path(sys.argv[1]))
     with any_broker() as broker:
+        record_history(Path(sys.argv[1]), Lab(broker.servers))
         record(Path(sys.argv[1]), Lab(broker.servers))

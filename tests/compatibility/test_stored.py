@@ -1,24 +1,30 @@
 """What a release has stored opens, whole, in this one. Never edit a sample: add a version."""
 
 import json
+import shutil
 import time
 import tomllib
+from base64 import b64decode
+from contextlib import closing
 from pathlib import Path
 
 import msgspec
+import numpy as np
 import pytest
 
 import streamproc
+from streamproc.engine.execution.checkpoints import Checkpoints
 from streamproc.engine.execution.snapshot import VERSION, read_snapshot, write_snapshot
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.publisher import Receipt
 from streamproc.service.settings import load_settings
-from tests.changes.steps import fresh, new_among, replay
+from tests.changes.steps import new_among, replay
+from tests.changes.storing import history_url, leading
 from tests.compatibility.samples import HISTORY_CAPACITY, HISTORY_END, RUNS, edges_of, perform
 
 HERE = Path(__file__).parent
-V1, V2 = HERE / "v1", HERE / "v2"
+V1, V2, V3 = HERE / "v1", HERE / "v2", HERE / "v3"
 SAMPLES = pytest.mark.parametrize(
     "sample", sorted(HERE.glob("v*/*.ckpt")), ids=lambda path: f"{path.parent.name}-{path.stem}"
 )
@@ -71,12 +77,32 @@ def test_a_result_opens_with_every_field(sample):
     assert opened.items() >= stored(result).items()
 
 
-def test_a_baselines_history_opens():
-    history = fresh(HISTORY_CAPACITY)
-    assert history.merge(read_snapshot(V2 / "baseline.history").arrays)
+def assert_goes_on(history, windows):
     known = replay(history, HISTORY_END + 1000)
     assert (new_among(known, 0, 100), new_among(known, 100, 150)) == (0, 50)
-    assert known.seconds == 4 * 3600 + 1
+    assert (known.seconds, len(history.hosts)) == (4 * 3600 + 1, windows)
+    own = history.hosts.own_maximum(np.array([1], np.uint64), np.array([True]), history.until)
+    assert own.tolist() == [[60 if windows else 0, 0]]
+
+
+@pytest.mark.parametrize(("version", "windows"), [(V2, 0), (V3, 4)])
+def test_a_history_file_opens_and_moves_to_the_topic(lab, tmp_path, version, windows):
+    shutil.copy(version / "baseline.history", tmp_path)
+    url, size = lab.create(), {"baseline_edges": HISTORY_CAPACITY}
+    with closing(Checkpoints(tmp_path)) as folder, leading(url, folder, **size) as store:
+        store.history.slices.learning = False  # the sample is of another edge topic
+        store.save()
+    with leading(url, **size) as store:
+        assert_goes_on(store.history, windows)
+
+
+def test_a_history_topic_opens(lab):
+    lab.create({"cleanup.policy": "compact"}, 1, history_url(url := lab.create()))
+    records = stored(V3 / "history-topic.json").items()
+    lab.send(history_url(url), [(key.encode(), b64decode(value)) for key, value in records])
+    with leading(url, baseline_edges=HISTORY_CAPACITY) as store:
+        store.history.slices.learning = False  # the sample is of another edge topic
+        assert_goes_on(store.history, 4)
 
 
 def test_an_edge_topic_opens(lab):

@@ -14,6 +14,10 @@ def test_the_demo_names_a_botnet_that_the_total_hides(servers, monkeypatch, rout
     assert demo.exact[1].estimate == pytest.approx(demo.exact[0].estimate, rel=0.02)
     assert not {host.label for host in after.top} & set(demo.office.controllers)
     assert not any(group.new_hubs for group in before.groups)
+    assert before.findings == []
+    (finding,) = after.findings
+    assert set(finding.hubs) == set(demo.office.controllers)
+    assert len(set(finding.members) & set(demo.office.bots)) >= 180
     group = after.groups[0]
     assert (set(group.hubs), group.new_hubs) == (set(demo.office.controllers), True)
     assert len(set(group.members) & set(demo.office.bots)) >= 180

@@ -1,18 +1,19 @@
 import numpy as np
 import pytest
 
-from streamproc.sketches.bloom import BloomFilter
+from streamproc.sketches.bloom import BloomFilter, BloomUnion
 
 KEYS, OTHERS = np.random.default_rng(0).integers(2**64, size=(2, 1_000_000), dtype=np.uint64)
 
 
 @pytest.mark.parametrize("added", [100_000, 200_000, 600_000])
 def test_it_has_every_key_and_knows_its_false_positive_rate(added):
-    seen = BloomFilter(100_000)
-    seen.add(KEYS[:added])
+    seen = BloomUnion([BloomFilter(100_000), BloomFilter(100_000)])
+    seen.filters[0].add(KEYS[: added // 2])
+    seen.filters[1].add(KEYS[added // 4 : added])
     assert seen.contains(KEYS[:added]).all()
     assert seen.false_positive_rate() == pytest.approx(seen.contains(OTHERS).mean(), rel=0.1)
-    assert seen.keys() == pytest.approx(added, rel=0.02)
+    assert seen.key_count() == pytest.approx(added, rel=0.02)
 
 
 def test_merging_gives_the_filter_of_the_union():
@@ -22,3 +23,13 @@ def test_merging_gives_the_filter_of_the_union():
     right.add(KEYS[300:900])
     left.merge(right.to_arrays())
     np.testing.assert_equal(left.to_arrays(), whole.to_arrays())
+
+
+def test_the_changes_add_up_to_the_filter_and_hold_no_more_than_changed():
+    seen, copy = BloomFilter(100_000), BloomFilter(100_000)
+    for keys, fresh in ((KEYS[:900], 900), (KEYS[:910], 10), (KEYS[:910], 0)):
+        seen.add(keys)
+        changes = seen.take_changes()
+        assert 0.9 * fresh <= len(changes["blocks"]) <= fresh
+        copy.merge(changes)
+    np.testing.assert_equal(copy.to_arrays(), seen.to_arrays())

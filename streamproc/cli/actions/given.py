@@ -10,8 +10,17 @@ from streamproc.service.settings import Settings, load_settings
 
 
 def settings_from(config: str | None, **flags: Any) -> Settings:
-    for repeatable in flags.keys() & {"exclude", "only", "exclude_ports", "notify", "alertmanager"}:
+    for repeatable in flags.keys() & {
+        "exclude",
+        "only",
+        "expected",
+        "exclude_ports",
+        "notify",
+        "alertmanager",
+    }:
         flags[repeatable] = ",".join(flags[repeatable]) if flags[repeatable] else None
+    if "history_from" in flags:
+        flags["history_from"] = flags["history_from"] or None
     settings = load_settings(Path(config) if config else None, flags)
     configure_logging(settings.log_format)
     announce_compiling()

@@ -4,6 +4,7 @@ import logging
 import time
 import uuid
 from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -71,11 +72,14 @@ class Run(Generic[Answer]):
         """By shard: what its collector holds, unless that collector is in this process."""
         self._clock = self._last_save = self._pass_began = time.monotonic()
 
-    def execute(self) -> Answer:
+    def execute(self, prepare: Callable[[RunState], None] | None = None) -> Answer:
+        """Resume from any checkpoint, call `prepare`, and make the passes that are left."""
         if self._harness.checkpoints:
             self._harness.checkpoints.restore(self._adopt)
         current_run.set(self.state.run_id)
         try:
+            if prepare:
+                prepare(self.state)
             while self._next_pass():
                 self._save()
         except SourceChangedError:

@@ -18,9 +18,9 @@ import numpy as np
 from streamproc.errors import InputError, UsageError
 from streamproc.graph.arrays import Arrays
 
-VERSION = 2
-"""Format 2 adds arrays that a release of format 1 would ignore, and then answer wrongly. A method
-that finds them missing ends its run by the rules of format 1."""
+VERSION = 3
+"""Each format has arrays that an earlier release would ignore, and then answer wrongly. A method
+that finds them missing ends its run by the rules of the earlier format."""
 _MAGIC = b"STRMPROC"
 _CHECKED_FROM = len(_MAGIC) + 32
 

@@ -18,7 +18,7 @@ LEAST_SHARED = 8
 """Common neighbours that make a seed. Fewer find smaller groups, and more that are chance."""
 DENSITY = 0.4
 """The share of the members that a hub reaches, and of the hubs that a member does. Higher loses
-bots that missed some controllers; lower runs groups together. `benchmarks.groups` checks both."""
+bots that missed some controllers; lower runs groups together. `benchmarks.findings` checks both."""
 _REFINEMENTS = 2
 _SWEEPS = 3
 """A sweep costs one exact count. It gives a node one seed, so a hub of two groups needs two."""
@@ -61,6 +61,24 @@ class BlockFinder:
             if not len(seeds):
                 return
 
+    def from_hub(self, hub: int, eligible: Flags) -> Block | None:
+        """Grow a block of eligible hubs from this node and the one that shares most with it."""
+        partners = self._reached(self.peers(np.array([hub])), LEAST_SHARED)
+        partners = partners[(partners != hub) & eligible[partners]]
+        return self._grow(hub, int(partners[0]), 0, eligible) if len(partners) else None
+
+    def peers(self, nodes: Ints) -> Ints:
+        """Return the nodes' other neighbours, by free edges, the best connected first."""
+        reached = self._reached(nodes, 1)
+        return reached[~np.isin(reached, nodes)]
+
+    def links(self, nodes: Ints) -> tuple[Ints, Indices]:
+        """Return the edges at these nodes: each one's place in `nodes`, and its other end."""
+        degrees = self._graph.offsets[nodes + 1] - self._graph.offsets[nodes]
+        return np.repeat(np.arange(len(nodes)), degrees), self._graph.neighbours[
+            self._entries(nodes)
+        ]
+
     def around(self, hubs: Ints, allowed: Flags | None = None) -> Block | None:
         """The block of these hubs, with every `allowed` node that enough of them share."""
         members = self._reached(hubs, max(2, DENSITY * len(hubs)))
@@ -76,7 +94,9 @@ class BlockFinder:
         ends = self._graph.ids[self._graph.ends[self._edges(block)]]
         return count_cycles(Graph.from_edges(*np.ascontiguousarray(ends.T)))
 
-    def _grow(self, node: int, partner: int, shared: int) -> Block | None:
+    def _grow(
+        self, node: int, partner: int, shared: int, eligible: Flags | None = None
+    ) -> Block | None:
         members = self._reached(np.array([node, partner]), 2)
         if len(members) < max(LEAST_SHARED, shared / 2):  # an earlier block took this seed
             return None
@@ -86,7 +106,7 @@ class BlockFinder:
             hubs = self._reached(members, max(2, DENSITY * len(members)))
         if len(hubs) > len(members):  # the seed was two members
             hubs = members
-        return self.around(hubs)
+        return self.around(hubs if eligible is None else hubs[eligible[hubs]])
 
     def _reached(self, nodes: Ints, least: float) -> Ints:
         """The nodes with at least so many free edges to these, the most first, ties by id."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Arrays, Flags, Floats, Ids
-from streamproc.methods.changes.baseline import Known
+from streamproc.methods.changes.baseline.known import Known
 from streamproc.methods.changes.dense import Block, BlockFinder
 
 MAX_NAMED = 1000

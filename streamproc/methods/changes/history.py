@@ -1,212 +1,227 @@
-"""A baseline that slides, for a topic.
+"""All that is remembered of a stream: its edges and hosts, the hosts' figures, and open findings.
 
-Compaction drops an edge's earlier sightings, so the service remembers them itself, in one Bloom
-filter for each slice of time. A slice is pending while it overlaps the window. Then it is settled:
-folded into a longer slice, and part of the baseline until that has grown too old.
+One history serves a count of logs, a series and `serve`. It moves forward one window at a time.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Arrays, Ints
+from streamproc.graph.adjacency import Graph
+from streamproc.graph.arrays import Arrays, Floats
 from streamproc.graph.batch import EdgeBatch
-from streamproc.methods.changes.baseline import Baseline, Known, remember
-from streamproc.methods.contract import Collector, Space, nest, unnest
-from streamproc.sketches.bloom import BloomFilter
+from streamproc.methods.changes.baseline.coverage import Coverage, Span
+from streamproc.methods.changes.baseline.known import Known
+from streamproc.methods.changes.baseline.slices import PENDING, SETTLED, Horizon, SlicedFilters
+from streamproc.methods.changes.findings.anomalies import (
+    Anomaly,
+    anomalies_from_arrays,
+    anomalies_of,
+    anomalies_to_arrays,
+)
+from streamproc.methods.changes.findings.figures import host_figures
+from streamproc.methods.changes.findings.ids import FindingIds
+from streamproc.methods.changes.findings.past import RECENT_WINDOWS, HostHistory, Observation, Peaks
+from streamproc.methods.changes.findings.rule import FLOORS, OVER_OWN, score
+from streamproc.methods.contract import nest, unnest
 
-SLICES = 4
-"""Of the window, and again of the baseline. An edge stays new, and known, up to one slice too
-long; each further slice would cost two more filters."""
-_SETTLED_GROWTH = 0.1
+WARM_UP_WINDOWS = 24
+"""Findings begin after so many windows, or after the whole baseline if that is shorter."""
+_STILL_FILLING = 0.1
 """A topic that began empty is still being filled while a step adds more than this share."""
 _UNSET = -1
 
 
-@dataclass(frozen=True)
-class Horizon:
-    """Lengths in milliseconds, and the edges and hosts that a filter has room for."""
+class Assessment(NamedTuple):
+    """A window's new edges, judged against the past."""
 
-    window: int
-    baseline: int
-    capacity: int
-
-    def pending_ends(self, times: Ints) -> Ints:
-        return _slice_ends(times, self.window)
-
-    def settled_ends(self, times: Ints) -> Ints:
-        return _slice_ends(times, self.baseline)
-
-
-class Sightings(Collector):
-    """Filters by the time at which their slice ends. While `learning`, all is settled at once."""
-
-    auxiliary = True
-
-    def __init__(self, horizon: Horizon, *, learning: bool) -> None:
-        self.horizon, self.learning = horizon, learning
-        self.pending: dict[int, BloomFilter] = {}
-        self.settled: dict[int, BloomFilter] = {}
-
-    def add(self, batch: EdgeBatch) -> None:
-        """`look_back` has seen these records already."""
-
-    def look_back(self, batch: EdgeBatch, window_start: int) -> None:
-        if batch.present is not None:
-            batch = batch.take(batch.present)
-        if batch.time is None:
-            return
-        horizon = self.horizon
-        now = window_start + horizon.window
-        times = np.full(len(batch), now) if self.learning else np.minimum(batch.time, now)
-        pending = (times >= window_start) & (not self.learning)
-        settled = ~pending & (times >= window_start - horizon.baseline)
-        for slices, rows, ends in (
-            (self.pending, pending, horizon.pending_ends(times)),
-            (self.settled, settled, horizon.settled_ends(times)),
-        ):
-            for end in np.unique(ends[rows]).tolist():
-                inside = rows & (ends == end)
-                remember(self.slice_of(slices, end), batch.u[inside], batch.v[inside])
-
-    def slice_of(self, slices: dict[int, BloomFilter], end: int) -> BloomFilter:
-        if end not in slices:
-            slices[end] = BloomFilter(self.horizon.capacity)
-        return slices[end]
-
-    def absorb(self, other: "Sightings") -> None:
-        """Merge, and leave the other empty."""
-        for mine, theirs in ((self.pending, other.pending), (self.settled, other.settled)):
-            while theirs:
-                end, seen = theirs.popitem()
-                mine.setdefault(end, seen).update(seen)
+    anomalies: list[Anomaly]
+    observation: Observation
 
     def to_arrays(self) -> Arrays:
-        arrays: Arrays = {}
-        for kind, slices in (("pending", self.pending), ("settled", self.settled)):
-            arrays[kind] = np.array(list(slices), np.int64)
-            for end, seen in slices.items():
-                arrays |= nest(f"{kind}{end}", seen.to_arrays())
-        return arrays
+        peaks, levels = self.observation
+        return (
+            peaks._asdict()
+            | {"levels": levels}
+            | nest("found", anomalies_to_arrays(self.anomalies))
+        )
 
-    def merge(self, arrays: Arrays) -> None:
-        for kind, slices in (("pending", self.pending), ("settled", self.settled)):
-            for end in arrays[kind].tolist():
-                self.slice_of(slices, end).merge(unnest(f"{kind}{end}", arrays))
-
-    def space(self) -> Space:
-        filters = (*self.pending.values(), *self.settled.values())
-        return Space(0, sum(seen.nbytes for seen in filters))
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Self:
+        observation = Observation(Peaks(*map(arrays.__getitem__, Peaks._fields)), arrays["levels"])
+        return cls(anomalies_from_arrays(unnest("found", arrays)), observation)
 
 
 class History:
-    """What a service has seen of its topic. A step is one replay, or one read of the tail.
+    """A step takes it to the next window: `begin_step`, records into `slices`, then `end_step`.
 
     Whenever it cannot tell old from new, it learns: it takes all that it sees as known.
     """
 
-    def __init__(self, horizon: Horizon, patience: int) -> None:
-        """It learns again after missing more than `patience` milliseconds of sightings."""
+    def __init__(self, horizon: Horizon, patience: int | None = None) -> None:
+        """Give `patience` for a topic: the milliseconds it may miss before it has to learn again.
+
+        Logs hold their whole past, so their history never learns.
+        """
         self.horizon, self._patience = horizon, patience
-        self.sightings = Sightings(horizon, learning=True)
-        self._since = self._until = _UNSET
-        """The span that has been watched, in epoch milliseconds."""
+        self.slices = SlicedFilters(horizon, learning=patience is not None)
+        self.coverage, self.hosts = Coverage(horizon), HostHistory(horizon)
+        self.ids = FindingIds(RECENT_WINDOWS * horizon.window + (patience or 0))
+        self.until = _UNSET
+        """The end of the last step's window, in epoch milliseconds."""
         self._subject = 0
+        self._hosts_since = 0
+        """When the hosts' figures began to be recorded, if that was later than the edges."""
         self._keys_learnt: float | None = None
         """After the last step, if learning began on an empty topic."""
         self._known: Known | None = None
 
     @property
+    def known(self) -> Known:
+        """The last step's baseline. It is the same object for as long as its filters are."""
+        assert self._known
+        return self._known
+
+    @property
     def needs_replay(self) -> bool:
         """Whether it has to learn what the topic holds, which the tail alone does not show."""
-        return self.sightings.learning and self._keys_learnt is None
+        return self.slices.learning and self._keys_learnt is None
+
+    @property
+    def is_warm(self) -> bool:
+        """Whether enough has been watched for findings."""
+        window, baseline = self.horizon.window, self.horizon.baseline
+        start = self.until - window
+        watched = min(self.coverage.watched(start), start - self._hosts_since)
+        enough = watched >= baseline or watched > (WARM_UP_WINDOWS - 1) * window
+        return enough and not self.slices.learning and self._hosts_since != _UNSET
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether figures that could have excused a host were dropped for want of room."""
+        return bool((OVER_OWN * self.hosts.dropped > FLOORS).any())
+
+    @property
+    def nbytes(self) -> int:
+        return self.slices.space().bytes + self.hosts.nbytes + self.ids.rows.nbytes
 
     def watch(self, subject: int) -> None:
         """Name the topic and filters in use. After a change, hidden edges would look new."""
         if subject != self._subject:
-            self._subject, self.sightings.learning = subject, True
+            self.slices.learning |= self._subject != 0
+            self._subject = subject
 
     def begin_step(self, window_start: int) -> None:
-        self._slide(window_start)
-        if not self.sightings.settled:
-            self.sightings.learning, self._since = True, _UNSET
-        elif window_start - self._until > self._patience:
-            self.sightings.learning = True
+        if self.slices.slide(window_start):
+            self._known = None
+        self.coverage.slide(window_start)
+        self.hosts.slide(window_start + self.horizon.window)
+        if self._patience is None:
+            return
+        if not self.slices.filters[SETTLED]:
+            self.slices.learning = True
+            self.coverage.clear()
+        elif window_start - self.until > self._patience:
+            self.slices.learning = True
 
-    def end_step(self, window_start: int, replay: Sightings | None = None) -> Known:
-        """What is known now. Its filter is the same object for as long as it is unchanged."""
+    def add_earlier(self, batch: EdgeBatch, window_start: int) -> None:
+        """Take in those of a log's records that come before the window."""
+        assert batch.time is not None
+        if not (earlier := batch.time < window_start).all():
+            batch = batch.take(earlier)
+        assert batch.time is not None
+        self.slices.look_back(batch, window_start)
+        self.coverage.add_times(batch.time[batch.time >= window_start - self.coverage.reach])
+
+    def end_step(self, window_start: int, replay: SlicedFilters | None = None) -> Known:
+        """Take in what a replay of the topic has collected, if there was one."""
+        slices = self.slices
         if replay:
-            self.sightings.absorb(replay)
-        self._until = window_start + self.horizon.window
-        if replay or self.sightings.learning or not self._known:
-            seen = BloomFilter(self.horizon.capacity)
-            for settled in self.sightings.settled.values():
-                seen.update(settled)
-            self._known = Known(seen, 0)
-        if (
-            self.sightings.learning
-            and (replay or not self.needs_replay)
-            and self._has_learnt(self._known.seen.keys())
-        ):
-            self.sightings.learning, self._keys_learnt = False, None
-            self._since = self._until if self._since == _UNSET else self._since
-        watched = 0 if self._since == _UNSET else max(window_start - self._since, 0)
-        self._known.seconds = min(watched, self.horizon.baseline) / 1000
-        self._known.learning = self.sightings.learning
+            slices.absorb(replay)
+        self.until = window_start + self.horizon.window
+        if replay or slices.learning or self._patience is None or not self._known:
+            self._known = Known(slices.settled(), 0)
+        learnt = slices.learning and (bool(replay) or not self.needs_replay) and self._has_learnt()
+        if learnt:
+            slices.learning, self._keys_learnt = False, None
+        if learnt or (slices.filters[PENDING] and not slices.learning):
+            self.coverage.add(Span(self.until, self.until))
+        if self._hosts_since == _UNSET:
+            self._hosts_since = self.until
+        self._known.seconds = self.coverage.watched(window_start) / 1000
+        self._known.learning = slices.learning
         return self._known
 
-    def to_arrays(self) -> Arrays:
-        state = self._since, self._until, self._subject, self.sightings.learning
-        return self.sightings.to_arrays() | {
-            "state": np.array(state, np.int64),
-            "capacity": np.array(self.horizon.capacity),
+    def assess(self, graph: Graph, known: Known, rates: Floats | None = None) -> Assessment:
+        """Judge the graph of the window's new edges. `rates` marks it as a sample."""
+        is_known = known.has_hosts(graph.ids)
+        figures = host_figures(graph, rates)
+        scores, observation = score(graph.ids, figures, is_known, self.hosts, self.until)
+        found = anomalies_of(graph, scores, is_known, exact=rates is None) if self.is_warm else []
+        return Assessment(found, observation)
+
+    def conclude(self, assessment: Assessment, *, empty: bool = False) -> list[Anomaly] | None:
+        """Record the window if one is due, and return its anomalies. None during the warm-up.
+
+        Nothing is learnt from an `empty` window, nor from one that has no baseline behind it.
+        """
+        watched = self.coverage.watched(self.until - self.horizon.window)
+        teaches = watched and not empty and not self.slices.learning
+        if teaches and self.hosts.is_due(self.until):
+            self.hosts.record(self.until, assessment.observation)
+        return self.ids.assign(assessment.anomalies, self.until) if self.is_warm else None
+
+    def summary(self) -> Arrays:
+        """Return all but the Bloom filters."""
+        horizon = self.horizon
+        clock = self.until, self._subject, self.slices.learning, self._hosts_since, horizon.window
+        return nest("hosts", self.hosts.to_arrays()) | {
+            "clock": np.array(clock, np.int64),
+            "capacity": np.array(horizon.capacity),
+            "coverage": self.coverage.to_array(),
+            "ids": self.ids.rows,
         }
+
+    def to_arrays(self) -> Arrays:
+        return self.slices.to_arrays() | self.summary()
 
     def merge(self, arrays: Arrays) -> bool:
         """Take in a saved history. False if it has filters of another size, and is of no use."""
         if int(arrays["capacity"]) != self.horizon.capacity:
             return False
-        self.sightings.merge(arrays)
-        since, until, subject, learning = arrays["state"].tolist()
-        if until > self._until:
-            self._since, self._until, self._subject = since, until, subject
-            self.sightings.learning = bool(learning)
+        arrays = arrays if "clock" in arrays else _upgraded(arrays)
+        self.slices.merge(arrays)
+        self.coverage.merge(arrays["coverage"])
         self._known = None
+        until, subject, learning, hosts_since, window = arrays["clock"].tolist()
+        newer = until > self.until
+        if newer:
+            self.until, self._subject, self.slices.learning = until, subject, bool(learning)
+            self.ids.rows = arrays.get("ids", self.ids.rows)
+        hosts = unnest("hosts", arrays)
+        comparable = window == self.horizon.window  # other windows' figures say nothing of these
+        if comparable and len(hosts["levels"]) and (newer or not self.hosts):
+            self.hosts.restore(hosts)
+            self._hosts_since = hosts_since
+        elif newer and not self.hosts:
+            self._hosts_since = hosts_since if comparable else _UNSET
         return True
 
-    def _slide(self, window_start: int) -> None:
-        pending, settled = self.sightings.pending, self.sightings.settled
-        for end in [end for end in pending if end <= window_start]:
-            longer = int(self.horizon.settled_ends(np.array(end - 1)))
-            self.sightings.slice_of(settled, longer).update(pending.pop(end))
-            self._known = None
-        for end in [end for end in settled if end <= window_start - self.horizon.baseline]:
-            del settled[end]
-            self._since = self._since if self._since == _UNSET else max(self._since, end)
-            self._known = None
+    def restart_warm_up(self) -> None:
+        """Note that the hosts' past is incomplete, so that findings wait until it is learnt."""
+        self._hosts_since = _UNSET
 
-    def _has_learnt(self, keys: float) -> bool:
+    def _has_learnt(self) -> bool:
         """One replay is enough, unless the topic was empty: then it must have stopped filling."""
+        keys = self.known.seen.key_count()
         before, self._keys_learnt = self._keys_learnt, keys
-        return keys > 0 and (before is None or keys - before <= _SETTLED_GROWTH * keys)
+        return keys > 0 and (before is None or keys - before <= _STILL_FILLING * keys)
 
 
-class RememberedBaseline(Baseline):
-    """One replay's step of a history."""
-
-    def __init__(self, history: History, window_start: int) -> None:
-        super().__init__(history.horizon.capacity)
-        self._history, self._start = history, window_start
-        history.begin_step(window_start)
-
-    def _first_pass(self) -> Collector:
-        return Sightings(self._history.horizon, learning=self._history.sightings.learning)
-
-    def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
-        assert isinstance(collector, Sightings)
-        self._known = self._history.end_step(self._start, collector)
-
-
-def _slice_ends(times: Ints, length: int) -> Ints:
-    width = max(length // SLICES, 1)
-    return (times // width + 1) * width
+def _upgraded(arrays: Arrays) -> Arrays:
+    """Convert a history of format 2, which has the edges and one span of time, but no figures."""
+    since, until, subject, learning = arrays["state"].tolist()
+    return arrays | {
+        "clock": np.array([until, subject, learning, _UNSET, 0]),
+        "coverage": np.array([] if since == _UNSET else [Span(since, until)], np.int64),
+    }

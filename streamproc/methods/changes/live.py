@@ -1,11 +1,11 @@
-"""Keeps the new edges and their groups in step with a topic's tail."""
+"""Keeps the new edges, their groups and their findings in step with a topic's tail."""
 
 from dataclasses import replace
 
 from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.changes.history import History
 from streamproc.methods.changes.method import FindChanges
-from streamproc.methods.changes.reading import corrected, read_whole
+from streamproc.methods.changes.reading import Changes, concluded, corrected, read_whole
 from streamproc.methods.contract import Space, total_space
 from streamproc.methods.names import LabelTable
 
@@ -16,10 +16,10 @@ _LABEL_SLACK = 100_000
 class LiveChanges:
     """If the edges fit, all is found afresh after a change. If not, only their count follows."""
 
-    def __init__(self, run: FindChanges, labels: LabelTable, history: History | None) -> None:
-        self.changes, self._groups = run.answer(), run.groups
+    def __init__(self, run: FindChanges, changes: Changes, labels: LabelTable) -> None:
+        self.changes, self._groups, self._history = changes, run.groups, run.history
         self._whole, self._count = run.whole, run.live_count()
-        self._labels, self._history = labels, history
+        self._labels = labels
         self._changed = False
 
     @property
@@ -39,7 +39,7 @@ class LiveChanges:
 
     def look_back(self, batch: EdgeBatch, window_start: int) -> None:
         if self._history:
-            self._history.sightings.look_back(batch, window_start)
+            self._history.slices.look_back(batch, window_start)
 
     def add(self, batch: EdgeBatch) -> None:
         known = self.changes.known
@@ -52,23 +52,29 @@ class LiveChanges:
             self._note_labels(batch)
         self._changed = True
 
-    def end_step(self, window_start: int | None) -> bool:
-        """Let go of what has left the window or become known. True if `changes` has changed."""
-        before = self.changes
+    def end_step(self, window_start: int | None, *, empty: bool) -> bool:
+        """Let go of what has left the window or become known. True if `changes` has changed.
+
+        `empty` says that the window holds no edge at all, new or known.
+        """
+        before, history = self.changes, self._history
         if window_start is not None:
             self._expire(window_start // 1000)
-            self._follow_history(window_start)
+            if history:
+                self._follow(history, window_start, empty=empty)
         changed, self._changed = self._changed, False
         known = self.changes.known
-        if changed and self._whole and not self.overflowed:
-            self.changes = read_whole(self._whole.sample, known, self._groups)
+        if self._whole and not self.overflowed:
+            if changed:
+                self.changes = read_whole(self._whole.sample, history, known, self._groups)
+            self.changes = concluded(self.changes, history, empty=empty)
         elif self._count and known:
             self.changes = replace(self.changes, new=corrected(self._count.estimate(), known))
         return changed or self.changes.new != before.new
 
     def space(self) -> Space:
         held = total_space([part.space() for part in (self._whole, self._count) if part])
-        remembered = self._history.sightings.space().bytes if self._history else 0
+        remembered = self._history.nbytes if self._history else 0
         name = "new" if self._history else "groups"
         return Space(held.edges, held.bytes + remembered + self._labels.nbytes, {name: held.edges})
 
@@ -80,18 +86,22 @@ class LiveChanges:
             self._whole.sample.expire(before)
             self._changed |= len(self._whole.sample) < held
 
-    def _follow_history(self, window_start: int) -> None:
-        if not self._history:
-            return
-        known = self._history.end_step(window_start)
-        if known is not self.changes.known and self._whole:
-            self._changed |= bool(len(self._whole.sample))
-            self._whole.discard_known(known)
+    def _follow(self, history: History, window_start: int, *, empty: bool) -> None:
+        """Move the history on. The same edges are judged again if what they are judged by moves."""
+        seconds = self.changes.known.seconds if self.changes.known else 0
+        known = history.end_step(window_start)
+        self._changed |= seconds < known.seconds == history.horizon.baseline / 1000
+        if self._whole:
+            self._changed |= history.is_warm != (self.changes.anomalies is not None)
+            stale = known is not self.changes.known
+            if stale or (history.hosts.is_due(history.until) and not empty):
+                self._changed |= bool(len(self._whole.sample))
+            if stale:
+                self._whole.discard_known(known)
         self.changes = replace(self.changes, known=known)
 
     def _note_labels(self, batch: EdgeBatch) -> None:
-        if not self._groups or not self._whole:
-            return
+        assert self._whole
         for labels in batch.labels or ():
             self._labels.add(labels)
         if len(self._labels) > 4 * len(self._whole.sample) + _LABEL_SLACK:

@@ -1,22 +1,32 @@
 """The passes that find what changed.
 
-1. With a baseline, a pass learns what is known. From then on only new edges are looked at.
-2. A uniform sample is taken. If it holds every edge, the count and the groups come from it.
+1. On a topic, a pass adds to the history. With a baseline, only new edges are looked at below.
+2. A uniform sample is taken. If it holds every edge, the whole answer comes from it.
 3. If not, a counting method and the search for groups go on side by side.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from streamproc.graph.arrays import Arrays, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, edge_uniforms
-from streamproc.methods.changes.baseline import Baseline, Known
+from streamproc.methods.changes.baseline.known import Known
 from streamproc.methods.changes.groups import groups_from_arrays, groups_to_arrays
-from streamproc.methods.changes.reading import Changes, allowing_for, corrected, read_whole
+from streamproc.methods.changes.history import Assessment
+from streamproc.methods.changes.history_pass import Baseline
+from streamproc.methods.changes.reading import (
+    Changes,
+    allowing_for,
+    concluded,
+    corrected,
+    read_whole,
+)
 from streamproc.methods.changes.search import GroupSearch
 from streamproc.methods.contract import Collector, Estimate, LiveSample, Method, Space, nest, unnest
+from streamproc.methods.guided.method import MIN_BUDGET
 from streamproc.methods.side_by_side import SideBySide, side_by_side
 from streamproc.sketches.bottom_k import BottomKSample
 
@@ -72,15 +82,20 @@ class FindChanges(Method[Changes]):
         budget: int,
         seed: int,
         baseline: Baseline | None,
-        groups: int,
-        counter: Callable[[], Method[Estimate]],
+        groups: int = 0,
+        counter: Callable[[], Method[Estimate]] | None = None,
         *,
         live: bool = False,
     ) -> None:
         """`counter` makes the method for new edges that do not fit. `live` keeps the sample."""
-        self._budget, self._seed, self._baseline, self.groups = budget, seed, baseline, groups
+        self._budget, self._seed, self.groups = max(budget, MIN_BUDGET), seed, groups
+        self._baseline, self.history = baseline, baseline.history if baseline else None
         self._make_counter, self._live = counter, live
-        self.restore({})
+        self.whole: UniformSample | None = None
+        """For live results: the sample, if it holds every edge."""
+        self._outcome: Changes | None = None
+        self._search: GroupSearch | None = None
+        self._counter: Method[Estimate] | None = None
 
     def collector(self) -> Collector | None:
         if self._baseline and (learning := self._baseline.collector()):
@@ -108,15 +123,22 @@ class FindChanges(Method[Changes]):
 
     def answer(self) -> Changes:
         if self._outcome:
-            return self._outcome
+            return replace(self._outcome, known=self._known)
         assert self._search
         known = self._known
         new = corrected(self._counter.answer(), known) if known and self._counter else None
-        return Changes(new, allowing_for(known, self._search.answer()), known)
+        groups = [allowing_for(known, group) for group in self._search.answer()]
+        return Changes(new, groups, known, self._search.assessment)
+
+    def conclude(self, *, empty: bool) -> Changes:
+        """Return the answer with its findings, and add the window to the history."""
+        return concluded(self.answer(), self.history, empty=empty)
 
     @property
     def can_follow(self) -> bool:
         """Whether what the tail needs is at hand. It is not in a checkpoint."""
+        if self._baseline and not self._baseline.follows_tail:
+            return False
         if self._outcome:
             return self.whole is not None
         return self._counter is None or self.live_count() is not None
@@ -131,17 +153,15 @@ class FindChanges(Method[Changes]):
             arrays |= nest(name, part.to_arrays() if part else {})
         if outcome := self._outcome:
             arrays |= nest("groups", groups_to_arrays(outcome.groups))
+            arrays |= nest(
+                "assessment", outcome.assessment.to_arrays() if outcome.assessment else {}
+            )
             if new := outcome.new:
                 figures = new.value, new.low, np.inf if new.high is None else new.high, new.edges
                 arrays["new"] = np.array(figures, np.int64 if new.exact else float)
         return arrays
 
     def restore(self, arrays: Arrays) -> None:
-        self.whole: UniformSample | None = None
-        """For live results: the sample, if it holds every edge."""
-        self._outcome: Changes | None = None
-        self._search: GroupSearch | None = None
-        self._counter: Method[Estimate] | None = None
         if self._baseline:
             self._baseline.restore(unnest("baseline", arrays))
         if groups := unnest("groups", arrays):
@@ -150,7 +170,9 @@ class FindChanges(Method[Changes]):
                 value, low, high, edges = arrays["new"].tolist()
                 exact = arrays["new"].dtype.kind == "i"
                 new = Estimate(value, low, None if high == np.inf else high, exact, edges)
-            self._outcome = Changes(new, groups_from_arrays(groups), self._known)
+            saved = unnest("assessment", arrays)
+            assessment = Assessment.from_arrays(saved) if saved else None
+            self._outcome = Changes(new, groups_from_arrays(groups), None, assessment)
         elif search := unnest("search", arrays):
             self._go_on_sampling().restore(search)
             if self._counter:
@@ -166,14 +188,12 @@ class FindChanges(Method[Changes]):
     def _finish_uniform(self, uniform: UniformSample) -> None:
         sample = uniform.sample
         if sample.complete:
-            self._outcome = read_whole(sample, self._known, self.groups)
+            self._outcome = read_whole(sample, self.history, self._known, self.groups)
             self.whole = uniform if self._live else None
             return
-        search = self._go_on_sampling()
-        if self.groups:
-            search.nominate(*sample.edges(ordered=False), min(1, sample.threshold))
+        self._go_on_sampling().nominate(*sample.edges(ordered=False), min(1, sample.threshold))
 
     def _go_on_sampling(self) -> GroupSearch:
-        self._counter = self._make_counter() if self._baseline else None
-        self._search = GroupSearch(self._budget, self._seed, self.groups, self._known)
+        self._counter = self._make_counter() if self._baseline and self._make_counter else None
+        self._search = GroupSearch(self._budget, self._seed, self.groups, self._baseline)
         return self._search

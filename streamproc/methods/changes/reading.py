@@ -1,4 +1,4 @@
-"""What the new edges of a window amount to: their cycles and their groups."""
+"""What the new edges of a window amount to: their cycles, their groups and their anomalies."""
 
 from dataclasses import dataclass, replace
 from math import sqrt
@@ -7,8 +7,10 @@ import numpy as np
 
 from streamproc.graph.adjacency import Graph
 from streamproc.graph.cycles import count_cycles, sum_cycles
-from streamproc.methods.changes.baseline import Known
+from streamproc.methods.changes.baseline.known import Known
+from streamproc.methods.changes.findings.anomalies import Anomaly
 from streamproc.methods.changes.groups import DenseGroup, groups_of
+from streamproc.methods.changes.history import Assessment, History
 from streamproc.methods.contract import Estimate
 from streamproc.sketches.bottom_k import BottomKSample
 
@@ -23,14 +25,33 @@ class Changes:
     """The count among new edges; None without a baseline."""
     groups: list[DenseGroup]
     known: Known | None
+    assessment: Assessment | None = None
+    anomalies: list[Anomaly] | None = None
+    """Those of the assessment with their ids, once `concluded`. None during the warm-up."""
+    crowded: bool = False
+    """Whether the history had no room for figures that could matter."""
 
 
-def read_whole(sample: BottomKSample, known: Known | None, groups: int) -> Changes:
-    """From a sample that holds every edge."""
+def read_whole(
+    sample: BottomKSample, history: History | None, known: Known | None, groups: int
+) -> Changes:
+    """Work the changes out from a sample that holds every edge."""
     graph = Graph.from_edges(*sample.edges(ordered=bool(groups)))
     found = groups_of(graph, known, groups) if groups else []
-    new = _count_whole(graph, known) if known else None
-    return Changes(new, allowing_for(known, found), known)
+    if not (history and known):
+        return Changes(None, found, None)
+    found = [allowing_for(known, group) for group in found]
+    return Changes(_count_whole(graph, known), found, known, history.assess(graph, known))
+
+
+def concluded(changes: Changes, history: History | None, *, empty: bool) -> Changes:
+    """Add the window to the history, and give its anomalies their ids."""
+    if not (history and changes.assessment):
+        return changes
+    anomalies = history.conclude(changes.assessment, empty=empty)
+    if anomalies:
+        anomalies = [a._replace(hosts=allowing_for(changes.known, a.hosts)) for a in anomalies]
+    return replace(changes, anomalies=anomalies, crowded=history.is_crowded)
 
 
 def corrected(estimate: Estimate, known: Known) -> Estimate:
@@ -42,15 +63,10 @@ def corrected(estimate: Estimate, known: Known) -> Estimate:
     return replace(estimate, value=estimate.value * scale, high=high, edges=edges, exact=False)
 
 
-def allowing_for(known: Known | None, groups: list[DenseGroup]) -> list[DenseGroup]:
-    """A group is not exact if false positives may well have hidden some of its edges."""
-    rate = known.false_positive_rate if known else 0
-    return [
-        group._replace(exact=False)
-        if rate * len(group.hubs) * group.member_count >= _SURELY_NONE
-        else group
-        for group in groups
-    ]
+def allowing_for(known: Known | None, group: DenseGroup) -> DenseGroup:
+    """Mark a group as inexact if false positives may well have hidden some of its edges."""
+    hidden = (known.false_positive_rate if known else 0) * len(group.hubs) * group.member_count
+    return group._replace(exact=False) if hidden >= _SURELY_NONE else group
 
 
 def _count_whole(graph: Graph, known: Known) -> Estimate:

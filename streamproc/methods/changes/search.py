@@ -1,8 +1,9 @@
 """Finds dense groups in a graph that does not fit, in two passes after a uniform sample.
 
 The uniform sample only nominates hubs. The first pass keeps an equal number of edges at every
-nominee, and groups are grown among those. The second keeps the edges of these groups' hubs alone,
-so that members and cycles are exact for every group that fits its share of the budget.
+nominee: groups are grown, and findings judged, among those. The second keeps the edges of these
+groups' hubs alone, so that members and cycles are exact for every group that fits its share of the
+budget.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from streamproc.graph.arrays import Arrays, Floats, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, node_uniforms
 from streamproc.graph.id_set import places_in
-from streamproc.methods.changes.baseline import Known
+from streamproc.methods.changes.baseline.known import Known
 from streamproc.methods.changes.dense import BlockFinder
 from streamproc.methods.changes.groups import (
     DenseGroup,
@@ -23,11 +24,13 @@ from streamproc.methods.changes.groups import (
     new_nodes,
     ranked,
 )
+from streamproc.methods.changes.history import Assessment
+from streamproc.methods.changes.history_pass import Baseline
 from streamproc.methods.contract import Collector, Method, Space, nest, unnest
 from streamproc.sketches.bottom_k import BottomKSample
 
 _EDGES_PER_NOMINEE = 40
-"""Fewer nominate more hubs, and leave each too few members to be grouped by. `benchmarks.groups`
+"""Fewer nominate more hubs, and leave each too few members to be grouped by. `benchmarks.findings`
 checks it, on a window of 20 times the budget."""
 _NEW_HOST_BONUS = 8
 """A new host is nominated as if it had this many times its degree."""
@@ -73,8 +76,10 @@ class HubEdges(Collector):
 
 
 class GroupSearch(Method[list[DenseGroup]]):
-    def __init__(self, budget: int, seed: int, wanted: int, known: Known | None) -> None:
-        self._budget, self._wanted, self._known = budget, wanted, known
+    def __init__(self, budget: int, seed: int, wanted: int, baseline: Baseline | None) -> None:
+        self._budget, self._wanted, self._baseline = budget, wanted, baseline
+        self.assessment: Assessment | None = None
+        """Of the nominees' edges, once the first pass is over."""
         self._key = derive_seed(seed, "members")
         self._hubs: Ids = np.empty(0, np.uint64)
         """Whose edges the coming pass keeps. There are none once the search is over."""
@@ -100,24 +105,35 @@ class GroupSearch(Method[list[DenseGroup]]):
         graph = Graph.from_edges(*collector.sample.edges())
         if self._groups:
             self._confirm(graph, collector)
-        else:
-            self._shortlist(graph, collector)
+            return
+        if self._baseline:
+            rates = collector.rates(graph.ids) * places_in(self._hubs, graph.ids)[1]
+            self.assessment = self._baseline.history.assess(graph, self._baseline.answer(), rates)
+        self._shortlist(graph, collector)
 
     def answer(self) -> list[DenseGroup]:
         return self._groups
 
     def to_arrays(self) -> Arrays:
         groups = nest("groups", groups_to_arrays(self._groups))
-        return {"hubs": self._hubs, "weights": self._weights} | groups
+        assessment = nest("assessment", self.assessment.to_arrays() if self.assessment else {})
+        return {"hubs": self._hubs, "weights": self._weights} | groups | assessment
 
     def restore(self, arrays: Arrays) -> None:
         self._hubs, self._weights = arrays["hubs"], arrays["weights"]
         self._groups = groups_from_arrays(unnest("groups", arrays))
+        if assessment := unnest("assessment", arrays):
+            self.assessment = Assessment.from_arrays(assessment)
+
+    @property
+    def _known(self) -> Known | None:
+        return self._baseline.answer() if self._baseline else None
 
     def _shortlist(self, graph: Graph, held: HubEdges) -> None:
         """Grow groups, and weigh each one's hubs by the edges that they have together."""
         scale = 1 / held.rates(graph.ids)
-        candidates = groups_of(graph, self._known, self._wanted + _SPARE_CANDIDATES, scale)
+        wanted = self._wanted + _SPARE_CANDIDATES
+        candidates = groups_of(graph, self._known, wanted, scale) if self._wanted else []
         by_id = np.argsort(graph.ids)
         degrees = (np.diff(graph.offsets) * scale)[by_id]
         weight_of: dict[int, float] = {}

@@ -43,9 +43,19 @@ class HostSet:
         if self._openings is not None and len(batch):
             assert batch.labels
             for side in batch.labels:
-                text = side.data, side.starts, side.ends
-                _mark_subnets(*text, self._openings, self._v4, self._v6, hits)
+                self._mark_subnets(side, hits)
         return hits
+
+    def has(self, labels: Labels) -> Flags:
+        """Return whether each label is in the set."""
+        hits = np.isin(labels.ids(), self._ids)
+        self._mark_subnets(labels, hits)
+        return hits
+
+    def _mark_subnets(self, labels: Labels, hits: Flags) -> None:
+        if self._openings is not None:
+            text = labels.data, labels.starts, labels.ends
+            _mark_subnets(*text, self._openings, self._v4, self._v6, hits)
 
 
 def _ranges(networks: Iterable[IPv4Network | IPv6Network]) -> Ids:

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamproc.errors import StreamprocError
 from streamproc.graph.arrays import Array, Arrays, Ids, Ints
-from streamproc.graph.batch import NO_TIME, EdgeBatch
+from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.jit import kernel
 from streamproc.graph.labels import Labels
 
@@ -40,9 +40,6 @@ class StoredBatch(NamedTuple):
     columns: dict[str, _Column]
     records: int
     skipped: Mapping[str, int]
-    oldest: int
-    newest: int
-    """Of its records' times, or NO_TIME."""
 
 
 class SpoolFile:
@@ -67,15 +64,11 @@ class SpoolFile:
             labels = Labels.concatenate([side.take(rows).compacted() for side in batch.labels])
             arrays |= {name: getattr(labels, name) for name in _LABEL_COLUMNS}
         columns = {name: self._write(array) for name, array in arrays.items() if array is not None}
-        timed = np.empty(0, np.int64) if batch.time is None else batch.time
-        if timed.min(initial=0) < 0:
-            timed = timed[timed >= 0]
-        bounds = (int(timed.min()), int(timed.max())) if len(timed) else (NO_TIME, NO_TIME)
-        return StoredBatch(columns, batch.records, batch.skipped, *bounds)
+        return StoredBatch(columns, batch.records, batch.skipped)
 
-    def edges(self, stored: StoredBatch) -> EdgeBatch:
-        """The batch without its labels."""
-        arrays = self._read(stored, _EDGE_COLUMNS)
+    def edges(self, stored: StoredBatch, first: int = 0, stop: int | None = None) -> EdgeBatch:
+        """Return the batch without its labels, or its rows from `first` to before `stop`."""
+        arrays = self._read(stored, _EDGE_COLUMNS, slice(first, stop))
         optional = arrays.get("present"), arrays.get("time"), arrays.get("partition")
         return EdgeBatch(arrays["u"], arrays["v"], None, *optional, stored.records, stored.skipped)
 
@@ -102,11 +95,15 @@ class SpoolFile:
             raise self._no_room(error.strerror) from None
         return column
 
-    def _read(self, stored: StoredBatch, names: tuple[str, ...]) -> Arrays:
+    def _read(
+        self, stored: StoredBatch, names: tuple[str, ...], rows: slice = slice(None)
+    ) -> Arrays:
         arrays: Arrays = {}
         for name in stored.columns.keys() & names:
             offset, dtype, length = stored.columns[name]
-            arrays[name] = array = np.empty(length, dtype)
+            first, stop, _ = rows.indices(length)
+            arrays[name] = array = np.empty(stop - first, dtype)
+            offset += first * dtype.itemsize
             if os.preadv(self._file.fileno(), [array.data], offset) != array.nbytes:
                 raise StreamprocError(f"the spool in {self._folder} has been cut short")
         return arrays

@@ -1,44 +1,91 @@
-"""Timed records in a spool, so that many windows can be read without parsing again."""
+"""Timed records in a spool file, so that any span of time can be read without parsing again.
 
-from collections.abc import Callable, Generator, Sequence
+The spool of a run keeps the source's order and positions, which checkpoints need. A timeline sorts
+each batch by time instead, so a span costs about what it holds, in whatever order the logs came.
+"""
+
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from streamproc.graph.arrays import Ints
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 from streamproc.sources.spool.file import SpoolFile, StoredBatch
 
 _UNREAD = Split(0, 0, 1, 1)
+_INDEX_STEP = 512
+"""The time of one record in so many is kept in memory."""
+_LEAST_BATCH = 32_768
 
 
 class Timeline:
-    """Logs in time order make for short reads."""
-
     def __init__(self, *, labels: bool) -> None:
-        self._file = SpoolFile(labels=labels)
-        self._batches: list[StoredBatch] = []
+        """Raises NoRoomError."""
+        self._file, self._labels = SpoolFile(labels=labels), labels
+        self._batches: list[tuple[StoredBatch, Ints]] = []
+        """Each with its index of times."""
+        self._oldest: list[int] = []
+        self._newest: list[int] = []
+        self._bounds = np.empty((2, 0), np.int64)
 
     @property
     def oldest(self) -> int | None:
-        return min((stored.oldest for stored in self._batches), default=None)
+        return int(self._batch_bounds()[0].min()) if self._batches else None
 
     def append(self, batch: EdgeBatch) -> None:
-        """Every record must have a time."""
-        if len(batch):
-            self._batches.append(self._file.append(batch))
+        """Store records that all have a time. Raises NoRoomError."""
+        if not len(batch):
+            return
+        batch = batch if self._labels else replace(batch, labels=None)
+        assert batch.time is not None
+        if (batch.time[1:] < batch.time[:-1]).any():
+            batch = batch.take(np.argsort(batch.time, kind="stable"))
+        assert batch.time is not None
+        self._batches.append((self._file.append(batch), batch.time[::_INDEX_STEP].copy()))
+        self._oldest.append(int(batch.time[0]))
+        self._newest.append(int(batch.time[-1]))
+
+    def batches(self, start: int, end: int) -> Iterator[EdgeBatch]:
+        """Yield the records from `start` to `end`, both included, without their labels."""
+        oldest, newest = self._batch_bounds()
+        pieces: list[EdgeBatch] = []
+        rows = 0
+        for number in np.flatnonzero((oldest <= end) & (newest >= start)).tolist():
+            stored, index = self._batches[number]
+            first, stop = index.searchsorted([start, end + 1]).tolist()
+            near = self._file.edges(stored, max(first - 1, 0) * _INDEX_STEP, stop * _INDEX_STEP)
+            assert near.time is not None
+            pieces.append(near.take(slice(*near.time.searchsorted([start, end + 1]))))
+            if (rows := rows + len(pieces[-1])) >= _LEAST_BATCH:
+                yield _joined(pieces)
+                pieces, rows = [], 0
+        if rows:
+            yield _joined(pieces)
+
+    def labels(self) -> Iterator[EdgeBatch]:
+        """Yield batches that hold each node's label at least once."""
+        return (self._file.labels(stored) for stored, _ in self._batches)
 
     def between(self, start: int, end: int) -> Source:
-        """The records from `start` to `end`, both included."""
-        return _Stretch(self._file, self._batches, start, end)
+        """Return the records from `start` to `end`, both included, as a source."""
+        return _Span(self, start, end)
 
     def close(self) -> None:
         self._file.close()
 
+    def _batch_bounds(self) -> Ints:
+        if self._bounds.shape[1] != len(self._batches):
+            self._bounds = np.array([self._oldest, self._newest], np.int64)
+        return self._bounds
 
-class _Stretch(Source):
-    """It is read from its start to its end, and cannot be resumed."""
 
-    def __init__(self, file: SpoolFile, batches: list[StoredBatch], start: int, end: int) -> None:
-        self._file, self._batches, self._start, self._end = file, batches, start, end
+class _Span(Source):
+    """A span of a timeline. It is read from its start to its end, and cannot be resumed."""
+
+    def __init__(self, timeline: Timeline, start: int, end: int) -> None:
+        self._timeline, self._start, self._end = timeline, start, end
 
     def plan(self) -> Plan:
         return {"start": self._start, "end": self._end}
@@ -47,26 +94,22 @@ class _Stretch(Source):
         return [_UNREAD]
 
     def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        overlapping = [
-            b for b in self._batches if b.oldest <= self._end and b.newest >= self._start
-        ]
-        return _chunks(overlapping, self._edges)
+        return _chunks(self._timeline.batches(self._start, self._end))
 
     def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        """A label is with its node's first record, which may be long before the stretch."""
-        return _chunks(self._batches, self._file.labels)
-
-    def _edges(self, stored: StoredBatch) -> EdgeBatch:
-        batch = self._file.edges(stored)
-        assert batch.time is not None
-        if stored.oldest < self._start or stored.newest > self._end:
-            batch = batch.take((batch.time >= self._start) & (batch.time <= self._end))
-        return replace(batch, records=len(batch), skipped={})
+        """Read all labels, as each is stored with its node's first record, perhaps long ago."""
+        return _chunks(self._timeline.labels())
 
 
-def _chunks(
-    batches: list[StoredBatch], load: Callable[[StoredBatch], EdgeBatch]
-) -> Generator[Chunk, None, None]:
-    for stored in batches:
-        yield Chunk(load(stored), [_UNREAD])
+def _joined(pieces: list[EdgeBatch]) -> EdgeBatch:
+    u, v, time = (
+        np.concatenate(column) if len(column) > 1 else column[0]
+        for column in ([getattr(piece, name) for piece in pieces] for name in ("u", "v", "time"))
+    )
+    return EdgeBatch(u, v, time=time, records=len(u))
+
+
+def _chunks(batches: Iterator[EdgeBatch]) -> Generator[Chunk, None, None]:
+    for batch in batches:
+        yield Chunk(batch, [_UNREAD])
     yield Chunk(EdgeBatch.empty(), [])

@@ -1,0 +1,1 @@
+"""What findings name on real and made-up traffic, how often they are false, and what they cost."""

@@ -1,0 +1,168 @@
+"""Carries a history through logs, one window after another, as `serve` would have in their time."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from itertools import pairwise, takewhile
+
+import numpy as np
+
+from streamproc.engine.execution.progress import Observer
+from streamproc.engine.execution.run import Harness, Run, RunState
+from streamproc.engine.execution.shards import batches, whole_pass
+from streamproc.engine.options import Options
+from streamproc.engine.window import UNTIMED, NewestTime, Window
+from streamproc.graph.arrays import Ids
+from streamproc.graph.batch import EdgeBatch
+from streamproc.methods.changes.baseline.known import keys_of
+from streamproc.methods.changes.baseline.slices import SETTLED, Horizon
+from streamproc.methods.changes.findings.past import MAX_WINDOWS, RECENT_WINDOWS
+from streamproc.methods.changes.history import History
+from streamproc.methods.changes.history_pass import Baseline
+from streamproc.methods.changes.method import FindChanges
+from streamproc.sources.contract import Source
+from streamproc.sources.spool.file import NoRoomError
+from streamproc.sources.spool.timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+
+def horizon_of(options: Options) -> Horizon:
+    assert options.window
+    assert options.baseline
+    window, baseline = (max(round(1000 * n), 1) for n in (options.window, options.baseline))
+    return Horizon(window, baseline, options.baseline_edges)
+
+
+class TimedRecords:
+    """One pass over the records of a source that have a time."""
+
+    def __init__(self, source: Source, observer: Observer | None) -> None:
+        self.newest, self.untimed = NewestTime(), 0
+        self._source, self._observer = source, observer
+
+    def __iter__(self) -> Iterator[EdgeBatch]:
+        source = self._source
+        for batch in map(
+            Window(None, None).apply, batches(source, whole_pass(source), self._observer)
+        ):
+            self.newest.add(batch)
+            self.untimed += batch.skipped.get(UNTIMED, 0)
+            yield batch
+        source.end_pass()
+
+
+class Sweep:
+    """Moves a history over a timeline. The baseline's bounds are exact at every step."""
+
+    def __init__(self, timeline: Timeline, history: History, options: Options) -> None:
+        self._timeline, self._history, self._options = timeline, history, options
+        self._read_until = 0
+        self._oldest_slice: int | None = None
+        self._expiring: list[tuple[int, Ids]] = []
+        """The keys that the oldest slice alone holds, by the last baseline start that has them."""
+
+    def through(
+        self, ends: Sequence[int], tick: Callable[[], None] = lambda: None
+    ) -> Iterator[int]:
+        """Yield each of these window ends, in rising order, once the history is ready for it.
+
+        Whole windows before and between them are added to the history on the way.
+        """
+        window, baseline = self._history.horizon.window, self._history.horizon.baseline
+        steps, wanted = list(self._with_earlier_windows(ends)), set(ends)
+        bounds = np.array(steps) - window - baseline
+        for number, end in enumerate(steps):
+            if end in wanted or next(self._timeline.batches(end - window, end), None):
+                self._advance(end - window, bounds[number:])
+                if end in wanted:
+                    yield end
+                else:
+                    self._record(end)
+            tick()
+
+    def take_all(self, end: int, tick: Callable[[], None]) -> None:
+        """Add every record up to `end` to the history, for a service to go on from."""
+        history, start = self._history, end - self._history.horizon.window
+        self._record(next(self.through([end], tick)))
+        for batch in self._timeline.batches(start, end):
+            assert batch.time is not None
+            history.slices.look_back(batch, start)
+            history.coverage.add_times(batch.time)
+
+    def _with_earlier_windows(self, ends: Sequence[int]) -> Iterator[int]:
+        """Go back two baselines at most: one for the past, and one to tell what was new then."""
+        window, baseline = self._history.horizon.window, self._history.horizon.baseline
+        most = 2 * min(baseline // window, MAX_WINDOWS) + RECENT_WINDOWS + 1
+        for before, end in pairwise([(self._timeline.oldest or 0) - window, *ends]):
+            earlier = min((end - before) // window - 1, most)
+            yield from range(end - max(earlier, 0) * window, end + 1, window)
+
+    def _advance(self, start: int, bounds: Iterable[int]) -> None:
+        history = self._history
+        history.begin_step(start)
+        unread = max(self._read_until, start - history.coverage.reach)
+        for batch in self._timeline.batches(unread, start - 1):
+            history.add_earlier(batch, start)
+        self._read_until = start
+        self._trim(start - history.horizon.baseline, bounds)
+        history.end_step(start)
+
+    def _record(self, end: int) -> None:
+        options, span = (
+            self._options,
+            self._timeline.between(end - self._history.horizon.window, end),
+        )
+        method = FindChanges(options.edge_limit, options.seed, Baseline(self._history))
+        Run(method, span, RunState({}, None), Harness()).execute()
+        method.conclude(empty=False)
+
+    def _trim(self, begin: int, bounds: Iterable[int]) -> None:
+        """Remove what is older than `begin` from the oldest slice, by filling its filter again.
+
+        `bounds` are the baseline's beginnings in this step and the coming ones.
+        """
+        slices, end = self._history.slices, self._history.horizon.settled_end(begin)
+        oldest = slices.filters[SETTLED].get(end)
+        if not oldest or begin <= (self._timeline.oldest or 0):
+            return
+        if end != self._oldest_slice:
+            self._oldest_slice, self._expiring = end, []
+            oldest.clear()
+            cuts = [*takewhile(lambda bound: bound < end, map(int, bounds)), end]
+            # From the newest records back, so that each key is filed under its last sighting.
+            for first, stop in reversed(list(pairwise(cuts))):
+                for batch in self._timeline.batches(first, stop - 1):
+                    keys = keys_of(batch.u, batch.v)
+                    if len(keys := keys[~slices.settled().contains(keys)]):
+                        oldest.add(keys)
+                        self._expiring.append((first, keys))
+        elif self._expiring and self._expiring[-1][0] < begin:
+            self._expiring = [entry for entry in self._expiring if entry[0] >= begin]
+            oldest.clear()
+            if self._expiring:
+                oldest.add(np.concatenate([keys for _, keys in self._expiring]))
+
+
+def sweep_to_window(
+    source: Source, history: History, end: int | None, options: Options, observer: Observer | None
+) -> int:
+    """Take the history to the window that ends at `end`, or else with the logs. Return that end."""
+    records = TimedRecords(source, observer)
+    stream = iter(records)
+    try:
+        with closing(Timeline(labels=False)) as timeline:
+            for batch in stream:
+                timeline.append(batch)
+            end = records.newest.time if end is None else end
+            return next(Sweep(timeline, history, options).through([end]))
+    except NoRoomError as error:
+        log.warning("%s, so there are no findings", error)
+    for _ in stream:
+        pass
+    end = records.newest.time if end is None else end
+    for batch in TimedRecords(source, observer):
+        history.add_earlier(batch, end - history.horizon.window)
+    history.restart_warm_up()
+    history.end_step(end - history.horizon.window)
+    return end

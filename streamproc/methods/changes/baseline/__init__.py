@@ -1,0 +1,1 @@
+"""What was seen before the window: which edges and hosts, and for how long."""

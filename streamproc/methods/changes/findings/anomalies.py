@@ -1,0 +1,147 @@
+"""Sorts a window's surprising hosts into anomalies, each with its hubs apart from its members.
+
+Dense blocks are taken first, and account for their members, whatever else those do. The hosts
+that are left form one anomaly if they touch or share two peers.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import NamedTuple
+
+import numpy as np
+
+from streamproc.graph.adjacency import Graph
+from streamproc.graph.arrays import Arrays, Flags, Floats, Ints
+from streamproc.methods.changes.dense import DENSITY, Block, BlockFinder
+from streamproc.methods.changes.findings.figures import CYCLES, PEERS
+from streamproc.methods.changes.findings.rule import Scores
+from streamproc.methods.changes.groups import (
+    DenseGroup,
+    described,
+    groups_from_arrays,
+    groups_to_arrays,
+)
+
+MAX_ANOMALIES = 100
+"""For one window. One more is returned if there are more."""
+_MAX_TRIALS = 5 * MAX_ANOMALIES
+"""Bounds the time that goes on blocks which do not grow, and on hosts that turn out routine."""
+_LEAST_FOLLOWERS = 3
+"""A host that touches so many other surprising hosts is their hub."""
+
+
+class Evidence(NamedTuple):
+    """The figure that made an anomaly's strongest hub surprising."""
+
+    surprise: float
+    column: float
+    """PEERS or CYCLES."""
+    figure: float
+    own: float
+    usual: float
+
+
+class Anomaly(NamedTuple):
+    """A finding whose hosts have no labels yet. `FindingIds` gives it the last two fields."""
+
+    hosts: DenseGroup
+    evidence: Evidence
+    id: int = 0
+    first_seen: int = 0
+
+
+def anomalies_of(graph: Graph, scores: Scores, known: Flags, *, exact: bool) -> list[Anomaly]:
+    """Return the anomalies, the most surprising first. Unless `exact`, the graph is a sample."""
+    unexplained = scores.surprise.max(axis=1, initial=0) >= 1
+    if not unexplained.any():
+        return []
+    finder = BlockFinder(graph)
+    blocks = chain(*(find(graph, finder, scores, unexplained) for find in (_dense, _connected)))
+    found, new = [], ~known
+    for block in blocks:
+        held = graph.offsets[block.hubs + 1] - graph.offsets[block.hubs]
+        rate = float(np.median(held / scores.figures[block.hubs, PEERS]))
+        hosts = described(graph, finder, block, new, rate)._replace(exact=exact)
+        found.append(Anomaly(hosts, _evidence(scores, block)))
+    found.sort(key=lambda anomaly: (-anomaly.evidence.surprise, int(anomaly.hosts.hubs[0])))
+    return found[: MAX_ANOMALIES + 1]
+
+
+def anomalies_to_arrays(anomalies: Sequence[Anomaly]) -> Arrays:
+    evidence = np.array([anomaly.evidence for anomaly in anomalies], float)
+    return groups_to_arrays([anomaly.hosts for anomaly in anomalies]) | {"evidence": evidence}
+
+
+def anomalies_from_arrays(arrays: Arrays) -> list[Anomaly]:
+    evidence = (Evidence(*row) for row in arrays["evidence"].tolist())
+    return list(map(Anomaly, groups_from_arrays(arrays), evidence))
+
+
+def _dense(
+    graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
+) -> Iterator[Block]:
+    """Yield the blocks that grow from hosts which share much of their new peers with others."""
+    peers, cycles = scores.figures.T
+    eligible = scores.rising[:, CYCLES]
+    seeds = _ranked(graph, unexplained & eligible & (cycles >= DENSITY * peers), cycles)
+    for seed in islice((seed for seed in seeds.tolist() if unexplained[seed]), _MAX_TRIALS):
+        if not (block := finder.from_hub(seed, eligible)):
+            continue
+        if not (unexplained[block.hubs].any() or unexplained[block.members].any()):
+            continue
+        unexplained[block.hubs] = False
+        if scores.is_routine(block.members):  # that excuses its members' cycles, but no sweep
+            unexplained[block.members] &= scores.surprise[block.members, PEERS] >= 1
+        else:
+            unexplained[block.members] = False
+            yield block
+
+
+def _connected(
+    graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
+) -> Iterator[Block]:
+    """Yield a block for each set of surprising hosts that touch or share two peers."""
+    hosts = _ranked(graph, unexplained, scores.surprise.max(axis=1))
+    owners, neighbours = finder.links(hosts)
+    followers = np.bincount(owners[unexplained[neighbours]], minlength=len(hosts))
+    left = np.ones(len(hosts), np.bool_)
+    for _ in range(_MAX_TRIALS):
+        if not left.any():
+            return
+        part, joining = np.zeros_like(left), np.arange(len(hosts)) == left.argmax()
+        near = np.zeros(len(unexplained), np.bool_)
+        while joining.any():
+            part, left = part | joining, left & ~joining
+            near[neighbours[joining[owners]]] = True
+            shared = np.bincount(owners[near[neighbours]], minlength=len(hosts))
+            joining = left & (near[hosts] | (shared >= 2))
+        hubs = _hubs_among(hosts[part], followers[part], finder)
+        if not scores.is_routine(members := finder.peers(hubs)):
+            yield Block(hubs, members)
+
+
+def _hubs_among(hosts: Ints, followers: Ints, finder: BlockFinder) -> Ints:
+    """Leave out the hosts that follow another, as bots that scan follow their one controller."""
+    is_hub = np.ones(len(hosts), np.bool_)
+    for at in np.argsort(-followers, kind="stable")[: np.sum(followers >= _LEAST_FOLLOWERS)]:
+        if is_hub[at]:
+            is_hub &= ~np.isin(hosts, finder.links(hosts[at : at + 1])[1])
+    return hosts[is_hub]
+
+
+def _ranked(graph: Graph, wanted: Flags, merit: Floats) -> Ints:
+    """Return the wanted nodes by falling merit, ties by id."""
+    nodes = np.flatnonzero(wanted)
+    return nodes[np.lexsort((graph.ids[nodes], -merit[nodes]))]
+
+
+def _evidence(scores: Scores, block: Block) -> Evidence:
+    """Tell of the strongest hub, or of the strongest member if no hub is surprising itself.
+
+    New peers are easier to check than four-cycles, so they are given if they are surprising too.
+    """
+    hosts = block.hubs if scores.surprise[block.hubs].max() >= 1 else block.members
+    host = hosts[scores.surprise[hosts].max(axis=1).argmax()]
+    column = PEERS if scores.surprise[host, PEERS] >= 1 else CYCLES
+    figures = (float(part[host, column]) for part in (scores.figures, scores.own, scores.usual))
+    return Evidence(float(scores.surprise[host].max()), column, *figures)

@@ -1,0 +1,155 @@
+"""Each host's largest figures during the baseline, and the network's usual level."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streamproc.graph.arrays import Array, Arrays, Flags, Floats, Ids
+from streamproc.methods.changes.baseline.slices import Horizon
+
+RECENT_WINDOWS = 6
+"""So many windows are left out of a host's own maximum, so that a worm's growth is no excuse."""
+LEAST_KEPT = 3, 2
+"""Smaller figures are not kept. They are under a sixteenth of the floors, so they can neither
+excuse a host nor raise the usual level enough to change a threshold."""
+MAX_HOSTS = 50_000
+"""In the table of one recent window, or of one slice of the baseline."""
+MAX_WINDOWS = 2048
+"""The usual level is taken from at most so many windows, the latest ones."""
+_SLICES = 8
+_ROW = np.dtype([("node", "<u8"), ("figures", "<f4", 2)])
+_LEVELS = np.dtype([("end", "<i8"), ("figures", "<f4", (2, 2))])
+
+
+class Peaks(NamedTuple):
+    """The largest figures of up to MAX_HOSTS hosts over some span of time."""
+
+    nodes: Ids
+    """Sorted."""
+    figures: Array
+    dropped: Array
+    """The largest figures among the hosts for which there was no room."""
+
+    @classmethod
+    def of(cls, nodes: Ids, figures: Array, dropped: Array | None = None) -> Self:
+        """Keep each node's maximum. A node may come more than once."""
+        nodes, rows = np.unique(nodes, return_inverse=True)
+        peaks = np.zeros((len(nodes), 2), np.float32)
+        np.maximum.at(peaks, rows, figures)
+        dropped = np.zeros(2, np.float32) if dropped is None else dropped
+        if len(nodes) > MAX_HOSTS:
+            order = np.argsort(-peaks.max(axis=1), kind="stable")
+            dropped = np.maximum(dropped, peaks[order[MAX_HOSTS:]].max(axis=0))
+            kept = np.sort(order[:MAX_HOSTS])
+            nodes, peaks = nodes[kept], peaks[kept]
+        return cls(nodes, peaks, dropped)
+
+    def joined(self, other: "Peaks") -> "Peaks":
+        nodes, figures = (np.concatenate([self[part], other[part]]) for part in (0, 1))
+        return Peaks.of(nodes, figures, np.maximum(self.dropped, other.dropped))
+
+
+class Observation(NamedTuple):
+    """What one window adds to the past."""
+
+    peaks: Peaks
+    levels: Array
+    """The largest rising figures: a row for new hosts, and a row for known ones."""
+
+
+def worth_keeping(figures: Floats) -> Flags:
+    kept: Flags = (figures[:, 0] >= LEAST_KEPT[0]) | (figures[:, 1] >= LEAST_KEPT[1])
+    return kept
+
+
+class HostHistory:
+    """Holds a table for each recent window. Older ones are folded into slices of the baseline."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self._window, self._baseline = horizon.window, horizon.baseline
+        self._recent: dict[int, Peaks] = {}
+        self._older: dict[int, Peaks] = {}
+        """Both by the end of the last window in the table."""
+        self._levels = np.empty(0, _LEVELS)
+
+    def __len__(self) -> int:
+        """Return the number of recorded windows."""
+        return len(self._levels)
+
+    @property
+    def nbytes(self) -> int:
+        return self._levels.nbytes + _ROW.itemsize * sum(len(t.nodes) for t in self._tables())
+
+    @property
+    def dropped(self) -> Array:
+        """The largest figures that were dropped for want of room."""
+        largest: Array = np.max([np.zeros(2), *(table.dropped for table in self._tables())], axis=0)
+        return largest
+
+    def is_due(self, end: int) -> bool:
+        """Whether a window that ends then is to be recorded: the first in each window's length."""
+        return not len(self) or end // self._window > self._levels["end"][-1] // self._window
+
+    def record(self, end: int, seen: Observation) -> None:
+        self._recent[end] = seen.peaks
+        row = np.array([(end, seen.levels)], _LEVELS)
+        self._levels = np.concatenate([self._levels[1 - MAX_WINDOWS :], row])
+
+    def slide(self, end: int) -> None:
+        """Fold and drop tables, for a window that ends at this time."""
+        width = max(self._baseline // _SLICES, 1)
+        for then in [t for t in self._recent if t < end - RECENT_WINDOWS * self._window]:
+            table = self._recent.pop(then)
+            for earlier in [t for t in self._older if t // width == then // width]:
+                table = table.joined(self._older.pop(earlier))
+            self._older[then] = table
+        oldest = end - self._baseline
+        for tables in (self._recent, self._older):
+            for then in [t for t in tables if t < oldest]:
+                del tables[then]
+        self._levels = self._levels[self._levels["end"] >= oldest]
+
+    def own_maximum(self, nodes: Ids, known: Flags, end: int) -> Floats:
+        """Return each node's largest figures before the last few windows.
+
+        A known host that is missing from a full table is given the largest figures dropped from it.
+        """
+        recent = min(RECENT_WINDOWS, len(self) // 2)
+        before = end - max(recent, 0.5) * self._window
+        own = np.zeros((len(nodes), 2))
+        for then, table in (self._older | self._recent).items():
+            if then < before and len(table.nodes):
+                at = np.minimum(table.nodes.searchsorted(nodes), len(table.nodes) - 1)
+                listed = table.nodes[at] == nodes
+                figures = np.where(
+                    listed[:, None], table.figures[at], table.dropped * known[:, None]
+                )
+                np.maximum(own, figures, out=own)
+        return own
+
+    def usual(self) -> Floats:
+        """Return the median of the windows' levels."""
+        if not len(self):
+            return np.zeros((2, 2))
+        median: Array = np.sort(self._levels["figures"], axis=0)[(len(self) - 1) // 2]
+        return median.astype(float)
+
+    def to_arrays(self) -> Arrays:
+        arrays = {"levels": self._levels}
+        for kind, tables in (("recent", self._recent), ("older", self._older)):
+            for end, table in tables.items():
+                rows = np.empty(len(table.nodes), _ROW)
+                rows["node"], rows["figures"] = table.nodes, table.figures
+                arrays |= {f"{kind}.{end}.rows": rows, f"{kind}.{end}.dropped": table.dropped}
+        return arrays
+
+    def restore(self, arrays: Arrays) -> None:
+        self._levels, self._recent, self._older = arrays["levels"], {}, {}
+        for name in sorted(name for name in arrays if name.endswith(".rows")):
+            kind, end, _ = name.split(".")
+            nodes, figures = (np.ascontiguousarray(arrays[name][f]) for f in ("node", "figures"))
+            tables = self._recent if kind == "recent" else self._older
+            tables[int(end)] = Peaks(nodes, figures, arrays[f"{kind}.{end}.dropped"])
+
+    def _tables(self) -> list[Peaks]:
+        return [*self._recent.values(), *self._older.values()]

@@ -1,0 +1,76 @@
+"""How a run comes by its baseline: from a history that is ready, or from a pass over a topic."""
+
+import numpy as np
+
+from streamproc.graph.arrays import Arrays
+from streamproc.methods.changes.baseline.known import Known
+from streamproc.methods.changes.baseline.slices import SlicedFilters
+from streamproc.methods.changes.history import History
+from streamproc.methods.contract import Collector, Method
+from streamproc.methods.side_by_side import SideBySide
+from streamproc.sketches.bloom import BloomFilter, BloomUnion
+
+
+class Baseline(Method[Known]):
+    """For logs. A sweep takes the history to the window before the run, so this needs no pass."""
+
+    def __init__(self, history: History) -> None:
+        self.history = history
+        self.follows_tail = True
+        self._sits_out = False
+
+    def collector(self) -> Collector | None:
+        return SideBySide({}) if self._sits_out else None
+
+    def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        self._sits_out = False
+
+    def answer(self) -> Known:
+        return self.history.known
+
+    def to_arrays(self) -> Arrays:
+        return {} if self._sits_out else {"swept": np.array(True)}
+
+    def restore(self, arrays: Arrays) -> None:
+        """Sit out the pass that format 2 made for the baseline, as it may be half read."""
+        self._sits_out = not arrays
+
+
+class ReplayedBaseline(Baseline):
+    """For a topic. One pass adds what the topic holds now to the history."""
+
+    def __init__(self, history: History, window_start: int) -> None:
+        super().__init__(history)
+        self._start = window_start
+        self._known: Known | None = None
+        history.begin_step(window_start)
+
+    def collector(self) -> Collector | None:
+        if self._known:
+            return None
+        return SlicedFilters(self.history.horizon, learning=self.history.slices.learning)
+
+    def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        assert isinstance(collector, SlicedFilters)
+        self._known = self.history.end_step(self._start, collector)
+
+    def answer(self) -> Known:
+        assert self._known
+        return self._known
+
+    def to_arrays(self) -> Arrays:
+        if not (known := self._known):
+            return {}
+        seen = BloomFilter(self.history.horizon.capacity)
+        for part in known.seen.filters:
+            seen.update(part)
+        return seen.to_arrays() | {"extent": np.array([known.seconds, known.learning], float)}
+
+    def restore(self, arrays: Arrays) -> None:
+        """The history may lack what the pass added, so the tail must wait for another replay."""
+        if arrays:
+            seconds, learning = arrays["extent"].tolist()
+            seen = BloomFilter(self.history.horizon.capacity)
+            seen.merge(arrays)
+            self._known = Known(BloomUnion([seen]), seconds, learning=bool(learning))
+            self.follows_tail = False
