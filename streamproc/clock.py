@@ -13,5 +13,5 @@ def now_ms() -> int:
 
 
 def spell_time(milliseconds: int) -> str:
-    """For a message. A faulty time can lie beyond the years that `datetime` has."""
+    """Return the time in ISO 8601, even a faulty one beyond the years that `datetime` has."""
     return f"{np.datetime64(milliseconds // 1000, 's')}Z"

@@ -1,4 +1,4 @@
-"""Tells when the records' times and the window do not fit, which would pass for a quiet network."""
+"""Warns when the records' times miss the window, which could pass for a quiet network."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Self
@@ -11,12 +11,12 @@ from streamproc.graph.batch import NO_TIME, EdgeBatch
 
 _NEARLY_NOTHING = 0.01
 _LITTLE_AFTER_A_GAP = 0.1
-"""So few records, a whole window after all the others, are likelier misdated than news."""
+"""If so small a share of the records comes a whole window after the rest, it may be misdated."""
 _EDGES_OF_A_CYCLE = 4
 
 
 class TimesSeen(Struct, frozen=True):
-    """In epoch milliseconds, or NO_TIME."""
+    """The range of the times that a pass has read. Each is in epoch milliseconds, or NO_TIME."""
 
     oldest: int = NO_TIME
     newest: int = NO_TIME
@@ -47,7 +47,10 @@ class TimesSeen(Struct, frozen=True):
 def time_warnings(
     seen: TimesSeen, window: Window, records: int, skipped: Mapping[str, int], *, looks_back: bool
 ) -> Iterator[str]:
-    """`looks_back` says that older records serve as a baseline, so many are to be expected."""
+    """Yield warnings of records in the future, and of a window that holds almost none.
+
+    `looks_back` says that older records serve as a baseline, so that many are to be expected.
+    """
     if seen.newest == NO_TIME:
         return
     if seen.newest > now_ms() + CLOCK_SKEW_MS:
@@ -71,7 +74,7 @@ def time_warnings(
 
 
 def emptied_warning(seen: TimesSeen, window: Window) -> str:
-    """For a live window that has slid past every edge."""
+    """Return the warning for a live window that has slid past every edge."""
     return f"the window leaves out everything. {_compared(seen, window)}"
 
 

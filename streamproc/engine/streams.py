@@ -1,4 +1,4 @@
-"""From what the user names as input to a source and its window."""
+"""Opens the input that the user names, as a source and its window."""
 
 import os
 import time
@@ -23,7 +23,7 @@ class Stream(NamedTuple):
 
     @property
     def topic(self) -> TopicSource:
-        """For a stream that is known to come from one."""
+        """The topic behind the source. The caller must know that there is one."""
         assert isinstance(self.source.origin, TopicSource)
         return self.source.origin
 
@@ -91,7 +91,7 @@ def open_stream(
 
 
 def named_inputs(edges: Any) -> list[str]:
-    """The paths or the URL that `edges` names; none if it holds the edges themselves."""
+    """Return the paths or the URL that `edges` names, or none if it holds the edges themselves."""
     items = edges if isinstance(edges, list | tuple) else [edges]
     if not all(isinstance(item, str | os.PathLike) for item in items):
         return []

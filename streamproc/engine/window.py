@@ -12,13 +12,13 @@ from streamproc.methods.contract import Collector, Space
 
 AFTER_AS_OF, BEFORE_WINDOW, UNTIMED = "after_as_of", "before_window", "no_time"
 
-_STRAY_SHARE = 0.05
-"""Future records up to this share are strays. More than that means a wrong zone or clock."""
+_OUTLIER_SHARE = 0.05
+"""Future records up to this share are outliers. More than that means a wrong zone or clock."""
 
 
 @dataclass(frozen=True)
 class Window:
-    """From `end - length` to `end`, both included, in epoch milliseconds."""
+    """The span from `end - length` to `end`, both included, in epoch milliseconds."""
 
     length: int | None
     end: int | None
@@ -28,7 +28,7 @@ class Window:
     last_record_wins: bool = False
     """Whether an old record deletes its edge, as in a topic, or is just passed over."""
     in_series: bool = False
-    """Whether it is one of many, so that its being empty is no surprise."""
+    """Whether the window belongs to a series, in which an empty one needs no warning."""
 
     @property
     def start(self) -> int | None:
@@ -56,7 +56,7 @@ class Window:
 
 
 class NewestTime(Collector):
-    """Finds where a window over files ends: at the newest record, unless that is a stray."""
+    """Finds where a window over files ends: at the newest record, unless that is an outlier."""
 
     auxiliary = True
 
@@ -66,7 +66,7 @@ class NewestTime(Collector):
 
     @property
     def time(self) -> int:
-        few_ahead = self.future_records <= max(1, _STRAY_SHARE * self._records)
+        few_ahead = self.future_records <= max(1, _OUTLIER_SHARE * self._records)
         return self._newest_past if few_ahead and self._newest_past else self._newest
 
     def add(self, batch: EdgeBatch) -> None:

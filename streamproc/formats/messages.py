@@ -1,4 +1,4 @@
-"""The values of a raw flow topic to edge batches."""
+"""Decodes the messages of a raw flow topic into edge batches."""
 
 import logging
 from collections.abc import Callable, Iterator, Sequence
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 _UNKNOWN = "the message is in no format that is recognised (give --format or --columns)"
 _OVERSIZED = f"the message is larger than the limit of {MAX_MESSAGE_BYTES:,} bytes"
 _PORTLESS_FLOWS = 1000
-"""A feed may open with some ICMP, but hardly with so much and nothing else."""
+"""So many flows without a port mean that the feed has none. Fewer could all be ICMP."""
 
 
 class Decoded(NamedTuple):
@@ -100,7 +100,7 @@ class MessageDecoder:
             return b""
 
     def _read(self, messages: list[bytes]) -> Records:
-        """The records, with each offset and fault at the index of its message."""
+        """Return the records, with each offset and fault at the index of its message."""
         if self._reader is None:
             best = replace(Records.join([]), faults=self._unrecognised(messages))
         else:
@@ -151,7 +151,7 @@ class MessageDecoder:
 
 
 def _table_readers(head: bytes, options: ReadOptions) -> Iterator[Reader]:
-    """Almost any text is an edge list, so the options or a producer must call for one."""
+    """Yield only the table readers that the options or a header call for, as any text fits one."""
     for header in dict.fromkeys((options.header, False)):
         with suppress(InputError):
             reader = line_reader(head, replace(options, header=header), thorough=True)
@@ -185,7 +185,7 @@ def _parse(reader: Reader, messages: list[bytes]) -> Records:
 
 
 def _parse_any_shape(reader: Reader, messages: list[bytes]) -> Records:
-    """Give a bad message a second chance in the other framing that its family has."""
+    """Parse the messages, and try each bad one again in its format's other framing."""
     records = _parse(reader, messages)
     bad = dict(records.faults)
     if bad and isinstance(reader, ProtobufReader):
@@ -209,6 +209,6 @@ def _parse_any_shape(reader: Reader, messages: list[bytes]) -> Records:
 
 
 def _parse_document(reader: JsonReader | NestedReader, message: bytes) -> Records:
-    """A pretty-printed object, or an array of objects."""
+    """Parse a pretty-printed object, or an array of objects."""
     array = message.lstrip().startswith(b"[")
     return replace(reader, lines=False, array=array).parse(message, True)[0]

@@ -1,4 +1,4 @@
-"""Where a topic is, and how to get in."""
+"""A topic's address, with the client properties for its cluster."""
 
 import re
 from collections.abc import Mapping

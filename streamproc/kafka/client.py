@@ -30,7 +30,7 @@ _JOIN_REFUSED = {
     KafkaError.INVALID_GROUP_ID: "Choose another name for the group",
     KafkaError.GROUP_MAX_SIZE_REACHED: "Run fewer copies, or raise the broker's group.max.size",
 }
-"""With the advice for each. librdkafka would ask to join for ever."""
+"""The errors that refuse a join for good, and the advice for each. librdkafka would retry them."""
 _FETCH_BYTES, _REPLY_BYTES = 400_000, 100_000_000
 _CONSUMER_DEFAULTS = {
     # A full prefetch queue pauses fetching for this long: a whole second by default.
@@ -84,7 +84,7 @@ class Link:
         return self._make(Producer, _PRODUCER_DEFAULTS, {**_PRODUCER_RULES, **codec, **rules})
 
     def size(self, name: str, default: int) -> int:
-        """The user's value for a property that is a number of bytes."""
+        """Return the user's value for a property that is a number of bytes."""
         value = self.topic.properties.get(name, str(default))
         if not value.isdecimal():
             raise UsageError(f"under [kafka]: {name} must be a number of bytes")
@@ -105,7 +105,7 @@ class Link:
             raise self.error("log in to", refusal)
 
     def error(self, action: str, cause: KafkaError | str) -> StreamprocError:
-        """The error for failing to `action` the topic."""
+        """Return the error to raise after failing to `action` the topic."""
         if isinstance(cause, KafkaError) and (advice := _JOIN_REFUSED.get(cause.code())):
             return UsageError(f"cannot join the group of {self.topic}: {cause.str()}. {advice}")
         if isinstance(cause, KafkaError) and _is_denial(cause):

@@ -61,7 +61,7 @@ class FlowReader:
     ) -> None:
         self.messages: list[Message] = []
         self.gaps: list[Gap] = []
-        """Those found by the last call of `next_values`. The next commit moves past them."""
+        """The gaps found by the last call of `next_values`. The next commit moves past them."""
         self._known, self._edge_topic_id = known, edge_topic_id
         self._link = Link(topic)
         self._admin = Admin(replace(topic, timeout=min(topic.timeout, _PROBE_TIMEOUT_SECONDS)))
@@ -203,7 +203,7 @@ class FlowReader:
             self._consumer.incremental_assign([at])
 
     def _probe(self) -> None:
-        """A fetch from a recreated topic can succeed, at the old offset, so its id is watched."""
+        """Note the ends, and check the id, since a fetch from a recreated topic can succeed."""
         if self._probes.due:
             with self._probes.turn(), suppress(BrokerError):  # the consumer reports an outage
                 moment = now_ms()

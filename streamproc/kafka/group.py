@@ -8,7 +8,7 @@ from streamproc.kafka.client import Link
 
 
 def membership(group: str, session_timeout: float) -> dict[str, str | int]:
-    """The properties of a member that others replace after this many seconds of silence."""
+    """Return the properties of a member that is replaced after so many seconds of silence."""
     return {
         "group.id": group,
         "group.protocol": "classic",
@@ -34,7 +34,7 @@ class Enrolment:
         return self._missing_since is None
 
     def note(self, consumer: Consumer) -> None:
-        """Call it after each poll."""
+        """Record whether the consumer is a member. Call this after each poll."""
         if consumer.memberid():
             self._missing_since = None
         elif self.joined:

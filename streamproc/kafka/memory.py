@@ -10,7 +10,7 @@ _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 
 @contextmanager
 def gc_paused() -> Iterator[None]:
-    """For making thousands of messages: the garbage collector's sweeps would halve the speed."""
+    """Pause the garbage collector, whose sweeps would halve the speed of making messages."""
     if not gc.isenabled():
         yield
         return

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, SecretStr
 
 
 def flat_properties(table: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    """librdkafka properties as text. TOML reads an unquoted dotted name as nested tables."""
+    """Return the properties as flat text, since TOML reads a dotted name as nested tables."""
     flat: dict[str, str] = {}
     for name, value in table.items():
         if isinstance(value, Mapping):

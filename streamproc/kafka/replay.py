@@ -1,4 +1,4 @@
-"""Reads offset ranges of a topic, and knows when each is really finished."""
+"""Reads offset ranges of a topic to their ends, across the gaps that compaction leaves."""
 
 import time
 from collections.abc import Callable, Generator, Mapping
@@ -46,7 +46,7 @@ class MessageBatch(NamedTuple):
         return list(map(Message.value, self.messages))
 
     def present(self) -> Flags | None:
-        """False for each tombstone, which is a null value and not an empty one. None if none is."""
+        """Return False for each tombstone (a null value, not an empty one), or None if none is."""
         if all(self.messages):  # a message is true when its value has some bytes
             return None
         return np.fromiter(map(is_not, self.values(), repeat(None)), np.bool_, len(self.keys))
@@ -73,8 +73,8 @@ class Replay:
             }
         )
 
-    def read(self, ranges: Ranges, digest: Callable[[MessageBatch], T]) -> Generator[T, None, None]:
-        """Yield the digest of each batch of committed records, advancing `ranges` past it.
+    def read(self, ranges: Ranges, decode: Callable[[MessageBatch], T]) -> Generator[T, None, None]:
+        """Yield each batch of committed records as decoded, and advance `ranges` past it.
 
         A finished range has start == end. While the broker is silent the batches are empty, so
         the caller stays in control.
@@ -87,8 +87,8 @@ class Replay:
             while unread:
                 before = dict(ranges)
                 began = time.monotonic()
-                with gc_paused():  # until `digest` has let the messages go
-                    batch = digest(self._take(ranges))
+                with gc_paused():  # until `decode` has let the messages go
+                    batch = decode(self._take(ranges))
                 # A poll counts for a second at most, so that a suspended process is not timed out.
                 silence = silence + min(time.monotonic() - began, 1) if ranges == before else 0
                 if silence > topic.timeout:
@@ -105,7 +105,7 @@ class Replay:
         self._consumer.close()
 
     def _take(self, ranges: Ranges) -> MessageBatch:
-        """The next records that are inside their ranges. The ranges move past them."""
+        """Return the next records that are inside their ranges, and move the ranges past them."""
         messages = self._consumer.consume(_BATCH, _POLL_SECONDS)
         self._link.check_access()
         keys = list(map(Message.key, messages))

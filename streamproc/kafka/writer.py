@@ -1,4 +1,4 @@
-"""Writes records, and tells the truth about whether they arrived."""
+"""Writes records, and raises unless the broker acknowledges them."""
 
 import logging
 import time
@@ -73,7 +73,7 @@ class Writer:
             deque(map(self._producer.produce, name, values, keys), maxlen=0)
 
     def _drop_compression_if_refused(self) -> bool:
-        """Wait for the first records. True if they must be queued again."""
+        """Wait for the first records, and return whether they must be queued again."""
         self._compression_untried = False
         try:
             self.flush()

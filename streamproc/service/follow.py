@@ -46,7 +46,7 @@ def following(settings: Settings, pulse: Pulse, metrics: Metrics) -> Iterator[No
 
 
 def _await_creation(topic: Topic, pulse: Pulse) -> None:
-    """Other troubles are left to the caller's loop, which knows how to report them."""
+    """Wait until the topic exists. Any other error is left for the caller's loop to report."""
     with suppress(StreamprocError):
         admin = Admin(topic)
         while True:

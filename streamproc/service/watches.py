@@ -1,4 +1,4 @@
-"""Questions that are put to the broker on threads of their own, whatever the loop is busy with."""
+"""Periodic requests to the broker. Each has its own thread, so a busy loop does not delay it."""
 
 import math
 import threading
@@ -23,7 +23,7 @@ _WINDOW_LEASE_SECONDS = 3600
 
 @contextmanager
 def broker_watch(topic: Topic, broker_up: Gauge) -> Iterator[Callable[[], str | None]]:
-    """Gives a function that says why the broker did not answer about the topic, if it did not."""
+    """Probe the broker, and yield a function that returns why the last probe failed, if it did."""
     admin = Admin(replace(topic, timeout=_PROBE_TIMEOUT_SECONDS))
     problem: str | None = "not connected yet"
 
@@ -42,7 +42,7 @@ def broker_watch(topic: Topic, broker_up: Gauge) -> Iterator[Callable[[], str | 
 
 @contextmanager
 def newest_edge_watch(topic: Topic, age: Gauge) -> Iterator[None]:
-    """Keeps the gauge at the age of the edge topic's newest edge."""
+    """Keep the gauge at the age of the edge topic's newest edge."""
     with closing(NewestEdge(replace(topic, timeout=_PROBE_TIMEOUT_SECONDS))) as newest:
 
         def look() -> None:

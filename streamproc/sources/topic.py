@@ -170,7 +170,7 @@ class TopicSource(Source):
             self._update_warnings()
 
     def tail(self) -> list[Split]:
-        """What has been written since the last pass or tail. The plan moves on to include it."""
+        """Return what was written since the last pass or tail, and extend the plan over it."""
         frozen_at = time.time()
         held_back = self._refresh(settled=True)
         self._adopt_new_partitions()
@@ -224,7 +224,7 @@ class TopicSource(Source):
         return time.time() - plan.frozen_at + head_start < _GUARD_MARGIN * self._state.guard_seconds
 
     def _refresh(self, *, settled: bool = False) -> list[int]:
-        """If `settled`, returns the partitions that an open transaction holds back."""
+        """Describe the topic again. If `settled`, return the partitions that are held back."""
         try:
             admin = self._admin
             self._state, held_back = admin.describe_settled() if settled else (admin.describe(), [])
@@ -256,7 +256,7 @@ class TopicSource(Source):
                 raise SourceChangedError(f"{place} was cut from offset {end} to {state.ends[p]}")
 
     def _skip_expired(self, ranges: Ranges, gone: OffsetsGoneError) -> None:
-        """Go on past records that retention took, if they were all outside the window."""
+        """Move the ranges past the records that retention took, if all were outside the window."""
         self.disconnect()
         self._refresh()
         self._check_offsets(self._plan, self._state)

@@ -9,7 +9,7 @@ def hashes(edges):
 
 
 def admitted(recent, edges, times):
-    return recent.admit(hashes(edges), np.array(times)).news.tolist()
+    return recent.admit(hashes(edges), np.array(times)).fresh.tolist()
 
 
 @pytest.mark.parametrize("refresh", [0, 50])
@@ -28,8 +28,8 @@ def test_a_forgotten_edge_is_written_again_and_a_late_one_is_doubted():
     recent = RecentEdges(10, 1000)
     assert all(admitted(recent, range(100), 100 * [500]))
     assert admitted(recent, [99, 0], [600, 600]) == [False, True]
-    news, doubtful = recent.admit(hashes([1, 1, 99]), np.array([400, 450, 400]))
-    assert (news.tolist(), doubtful.tolist()) == ([False] * 3, [True, True, False])
+    fresh, doubtful = recent.admit(hashes([1, 1, 99]), np.array([400, 450, 400]))
+    assert (fresh.tolist(), doubtful.tolist()) == ([False] * 3, [True, True, False])
 
 
 def test_what_the_topic_holds_replaces_what_was_cached():

@@ -75,7 +75,7 @@ class ProtobufReader:
         return self._parse(messages, True)[0]
 
     def boundary(self, data: bytes) -> None:
-        """Binary data cannot be entered in the middle."""
+        """Return None, as records cannot be told apart from the middle of the data."""
 
     def _parse(self, messages: Labels, final: bool) -> tuple[Records, int]:
         data = messages.data
@@ -96,7 +96,7 @@ class ProtobufReader:
 
 @inline
 def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """The value and the position after it, which is past `end` if the number is unfinished."""
+    """Return the value and the position after it, which is past `end` if it is unfinished."""
     value = shift = 0
     while at < end and shift < 70:
         byte = peek(data, at)
@@ -109,7 +109,7 @@ def _varint(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 @kernel
 def _frame(data: Bytes, starts: Ints, ends: Ints, prefixed: bool, final: bool) -> tuple[Ints, int]:
-    """Each record's (offset, start, end, problem), and the bytes used."""
+    """Return each record's (offset, start, end, problem), and the bytes used."""
     frames = np.empty((len(starts) + (len(data) // 3 if prefixed else 0), 4), np.int64)
     count = 0
     for i in range(len(starts)):

@@ -28,7 +28,7 @@ class Creation:
         self._requests, self._topic, self._partitions = requests, topic, partitions
 
     def create(self, config: Mapping[str, str], replicas: int, *, insist: bool) -> None:
-        """Warn of what had to be left out. With `insist`, that is never the number of replicas."""
+        """Create the topic, and warn of the settings left out. `insist` keeps the replicas."""
         wanted = dict(config)
         if (in_sync := wanted_in_sync(replicas)) > 1:
             wanted["min.insync.replicas"] = str(in_sync)

@@ -38,7 +38,7 @@ _TRANSIENT = {
     KafkaError.COORDINATOR_NOT_AVAILABLE,
     KafkaError.NOT_COORDINATOR,
 }
-"""What a restart, a new topic or a change of leader causes for a while."""
+"""The errors that a restart, a new topic or a change of leader causes for a while."""
 _REFUSED_SETTINGS = {
     KafkaError.POLICY_VIOLATION,
     KafkaError.INVALID_CONFIG,
@@ -64,7 +64,7 @@ class Requests:
     def __init__(self, topic: Topic) -> None:
         self._link = Link(topic)
         self._client = self._link.admin()
-        self._patience = min(topic.timeout, _FIRST_CONTACT_SECONDS)
+        self._time_limit = min(topic.timeout, _FIRST_CONTACT_SECONDS)
 
     def ask(
         self,
@@ -74,8 +74,8 @@ class Requests:
         gap: Callable[[list[Any]], str | None] = lambda _: None,
         on_unknown_topic: Callable[[], object] = lambda: None,
     ) -> list[Any]:
-        """The answers. `gap` says what is missing from answers that came without an error."""
-        deadline, allowed = time.monotonic() + self._patience, _FIRST_ATTEMPT_SECONDS
+        """Return the answers. `gap` says what is missing from answers that have no error."""
+        deadline, allowed = time.monotonic() + self._time_limit, _FIRST_ATTEMPT_SECONDS
         problem = None
         while True:
             seconds = max(min(allowed, deadline - time.monotonic()), _RETRY_SECONDS)
@@ -92,27 +92,27 @@ class Requests:
                     raise self.error(action, error) from None
             else:
                 if not (problem := gap(answers)):
-                    self._patience = self._link.topic.timeout
+                    self._time_limit = self._link.topic.timeout
                     return answers
                 unanswered = True
             if unanswered:
                 self._client, allowed = self._link.admin(), 2 * allowed
             if time.monotonic() > deadline:
                 problem = problem or "no answer from the broker"
-                raise self._link.error(action, f"{problem} in {self._patience:g} s")
+                raise self._link.error(action, f"{problem} in {self._time_limit:g} s")
             time.sleep(_RETRY_SECONDS)
 
     def _attempt(self, request: Request, seconds: float, allowed: float) -> list[Any]:
         self._client.poll(0)
         failures = self._link.failures
-        impatient_at = time.monotonic() + _SHARE_AFTER_FAILED_CONNECTION * allowed
+        give_up_at = time.monotonic() + _SHARE_AFTER_FAILED_CONNECTION * allowed
         futures = list(request(self._client, seconds))
         while True:
             self._client.poll(0)
             self._link.check_access()
             if not wait(futures, 0.05).not_done:
                 return [future.result() for future in futures]
-            if self._link.failures > failures and time.monotonic() > impatient_at:
+            if self._link.failures > failures and time.monotonic() > give_up_at:
                 raise KafkaException(KafkaError(KafkaError._TRANSPORT))
 
     def error(self, action: str, cause: KafkaError) -> Exception:

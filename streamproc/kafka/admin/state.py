@@ -17,9 +17,9 @@ class TopicState:
     ends: list[int]
     """The end of each partition for a read_committed reader."""
     replicas: int
-    """Of the partition that has the fewest."""
+    """The number of replicas of the partition that has the fewest."""
     in_sync: int
-    """Replicas in sync, of the partition that has the fewest."""
+    """The number of in-sync replicas of the partition that has the fewest."""
 
     @property
     def compacted(self) -> bool:
@@ -53,7 +53,7 @@ class TopicState:
         return int(self.config.get("max.message.bytes", _KAFKA_MAX_MESSAGE_BYTES))
 
     def seconds(self, setting: str, default: float = 0.0) -> float:
-        """A setting in milliseconds, of which a negative value means no limit."""
+        """Return in seconds a setting that is in milliseconds. A negative one means no limit."""
         if setting not in self.config:
             return default
         milliseconds = int(self.config[setting])

@@ -1,4 +1,4 @@
-"""The questions that are asked about a topic, each with its answer checked."""
+"""The admin requests about a topic. Each answer is checked before it is used."""
 
 import time
 from collections.abc import Mapping
@@ -31,7 +31,7 @@ class Admin:
         self._has_groups = False
 
     def identify(self) -> tuple[str, int]:
-        """The topic's id and its number of partitions. Raises MissingTopicError."""
+        """Return the topic's id and its number of partitions. Raises MissingTopicError."""
         found = self._description()
         return str(found.topic_id), len(found.partitions)
 
@@ -52,7 +52,7 @@ class Admin:
         )
 
     def describe_settled(self) -> tuple[TopicState, list[int]]:
-        """The state, and the partitions in which an open transaction hides earlier writes.
+        """Return the state, and the partitions in which an open transaction hides records.
 
         A commit reaches its partitions a moment after it returns, so this waits a little for any.
         """
@@ -76,7 +76,7 @@ class Admin:
         return self._offsets(partitions, OffsetSpec.latest(), IsolationLevel.READ_UNCOMMITTED)
 
     def offsets_since(self, state: TopicState, time_ms: int) -> list[int]:
-        """In each partition, the first offset whose timestamp is at least this."""
+        """Return each partition's first offset whose timestamp is at least `time_ms`."""
         spec = OffsetSpec.for_timestamp(max(time_ms, 0))
         found = self._offsets(len(state.ends), spec, lowest=_NONE_SO_LATE)
         return [
@@ -103,7 +103,7 @@ class Admin:
         )
 
     def brokers(self) -> int:
-        """How many are alive."""
+        """Return the number of live brokers."""
         (cluster,) = self._requests.ask(
             lambda client, s: [client.describe_cluster(request_timeout=s)],
             gap=lambda found: None if found[0].nodes else "no broker was listed",
@@ -113,7 +113,7 @@ class Admin:
     def ensure(
         self, partitions: int, config: Mapping[str, str], replication: int | None = None
     ) -> bool:
-        """Create the topic unless it exists, and wait until it answers. True if it is new."""
+        """Create the topic if need be, wait until it answers, and return whether it is new."""
         try:
             self.identify()
         except MissingTopicError:

@@ -29,7 +29,7 @@ def join_keys(first: Labels, second: Labels) -> Labels:
 
 
 def encode_records(keys: Labels, times: Ints, partitions: int) -> tuple[list[bytes], list[bytes]]:
-    """Keys and values, in the order that is cheapest to produce."""
+    """Return the keys and the values, in the order that is cheapest to produce."""
     order = partition_order(keys, partitions)
     return _to_list(keys.take(order)), encode_times(times[order])
 
@@ -39,7 +39,7 @@ def encode_times(times: Ints) -> list[bytes]:
 
 
 def decode_keys(keys: Sequence[bytes]) -> tuple[Labels, Labels, Flags]:
-    """The two labels of each key, and which keys are well formed."""
+    """Return the two labels of each key, and which keys are well formed."""
     joined = _column(keys)
     data = joined.data.copy()
     bars, ends, valid = _split(data, joined.starts, joined.ends)
@@ -47,13 +47,13 @@ def decode_keys(keys: Sequence[bytes]) -> tuple[Labels, Labels, Flags]:
 
 
 def decode_times(values: Sequence[bytes]) -> Ints:
-    """Each value as a time, or NO_TIME where it is not a decimal number."""
+    """Return each value as a time, or NO_TIME where it is not a decimal number."""
     joined = _column(values)
     return _parse_decimals(joined.data, joined.starts, joined.ends)
 
 
 def _column(items: Sequence[bytes]) -> Labels:
-    """Finding separators is quicker than asking each item its length, if none has its own."""
+    """Join the items. Finding separators is quicker than asking each item for its length."""
     data = np.frombuffer(b"\n".join(items), np.uint8)
     breaks = np.flatnonzero(data == ord("\n"))
     if len(breaks) != len(items) - 1:
@@ -62,7 +62,7 @@ def _column(items: Sequence[bytes]) -> Labels:
 
 
 def _to_list(column: Labels) -> list[bytes]:
-    """Splitting at separators is quicker than slicing each item out, if none has its own."""
+    """Return the items. Splitting at separators is quicker than slicing each one out."""
     items = column.prefixed(b"\n").data.tobytes().split(b"\n")
     del items[0]
     if len(items) == len(column):

@@ -17,7 +17,7 @@ class Problem(NamedTuple):
 
 
 def edge_topic_config(lag_guard: float, retention: float | None = None) -> dict[str, str]:
-    """The configuration of an edge topic, from durations in seconds."""
+    """Return the configuration of an edge topic, from durations in seconds."""
     guard_ms = round(1000 * lag_guard)
     config = {
         "cleanup.policy": "compact",
@@ -32,7 +32,7 @@ def edge_topic_config(lag_guard: float, retention: float | None = None) -> dict[
 
 
 def check_config(topic: Topic, state: TopicState, lag_guard: float) -> Iterator[Problem]:
-    """What keeps the topic from giving frozen replays of up to `lag_guard` seconds."""
+    """Yield what keeps the topic from giving frozen replays of up to `lag_guard` seconds."""
     wanted = edge_topic_config(lag_guard)
 
     def problem(check: str, setting: str, consequence: str) -> Problem:

@@ -18,7 +18,7 @@ MALFORMED_KEY = "malformed_key"
 
 
 class EdgeDecoder:
-    """A record whose key names no edge is skipped and counted, since it cannot be edited out."""
+    """Decodes records. One whose key names no edge is counted and skipped, and is no error."""
 
     def __init__(self, topic: Topic, *, bipartite: bool, times: bool) -> None:
         self._topic, self._bipartite, self._times = topic, bipartite, times
@@ -64,7 +64,7 @@ class EdgeDecoder:
 
 
 def record_times(records: MessageBatch) -> Ints:
-    """The time in each record's value, or else the record's timestamp."""
+    """Return the time in each record's value, or else the record's timestamp."""
     times = decode_times([message.value() or b"" for message in records.messages])
     untimed = np.flatnonzero(times == NO_TIME)
     times[untimed] = records.timestamps(untimed)

@@ -28,7 +28,7 @@ __all__ = ["Problem", "examine"]
 
 _SAMPLED_OFFSETS = 200_000
 _NEARLY_NONE = 0.01
-"""Of the sample. Half of it is the newest records, so a sound window holds far more."""
+"""A share of the sample. Half of that is the newest records, so a sound window holds far more."""
 _REWRITE = "and write the edges to a new topic"
 
 
@@ -84,10 +84,10 @@ def _sample(topic: Topic, state: TopicState) -> Iterator[_Sampled]:
     tails = {p: (max(heads[p][1], end - reach), end) for p, (_, end) in bounds}
     with closing(Replay(topic)) as replay:
         for ranges in (heads, tails):
-            yield from chain.from_iterable(replay.read(dict(ranges), _digest))
+            yield from chain.from_iterable(replay.read(dict(ranges), _sampled_records))
 
 
-def _digest(records: MessageBatch) -> list[_Sampled]:
+def _sampled_records(records: MessageBatch) -> list[_Sampled]:
     first, second, valid = decode_keys(records.keys)
     canonical = iter(encode_keys(first.take(valid), second.take(valid)))
     times = last_seen_times(records).tolist()
@@ -116,20 +116,20 @@ def _check_keys(sample: list[_Sampled]) -> Iterator[Problem]:
 
 def _check_partitioning(sample: list[_Sampled], partitions: int) -> Iterator[Problem]:
     edges = [r for r in sample if r.canonical]
-    homes = defaultdict(set)
+    partitions_by_key = defaultdict(set)
     for record in edges:
-        homes[record.canonical].add(record.partition)
-    strays = [r for r in edges if murmur2(r.key, partitions) != r.partition]
-    if strays:
+        partitions_by_key[record.canonical].add(record.partition)
+    misplaced = [r for r in edges if murmur2(r.key, partitions) != r.partition]
+    if misplaced:
         fault = "are not in their murmur2 partition"
-        if all(consistent(r.key, partitions) == r.partition for r in strays):
+        if all(consistent(r.key, partitions) == r.partition for r in misplaced):
             cause = "a producer uses librdkafka's default partitioner, CRC32"
             fix = f"set partitioner=murmur2_random in every producer, {_REWRITE}"
         else:
             cause = "partitions were added, or a producer chooses partitions itself"
             fix = f"keep the number of partitions fixed, partition by murmur2, {_REWRITE}"
-        yield Problem("partitioning", f"{_some(strays, sample, fault)}: {cause}", fix)
-    if split := [r for r in edges if len(homes[r.canonical]) > 1]:
+        yield Problem("partitioning", f"{_some(misplaced, sample, fault)}: {cause}", fix)
+    if split := [r for r in edges if len(partitions_by_key[r.canonical]) > 1]:
         fault = "name an edge that is in several partitions, whose deletion cannot be ordered"
         fix = f"give each edge one key and one partition, {_REWRITE}"
         yield Problem("partitioning", _some(split, sample, fault), fix)

@@ -16,11 +16,11 @@ from streamproc.kafka.edge_topic.decoder import record_times
 from streamproc.kafka.replay import MessageBatch, OffsetsGoneError, Ranges, Replay
 
 _NEWEST_OFFSETS = 100
-"""Read from each partition's end for the newest edge. More would see past more late records."""
+"""How many offsets at each partition's end are searched for the newest edge."""
 
 
 class EdgeTimes(NamedTuple):
-    """Records in the topic's order, so an edge's last one is the one that holds."""
+    """Edges and their last-seen times, in the topic's order, so that an edge's last row wins."""
 
     edges: Ids
     """Hashes, as `edge_hashes` gives them."""
@@ -35,17 +35,17 @@ class LastSeenReader:
         self._ends = state.ends
 
     def has_records_before(self, time_ms: int) -> bool:
-        """Whether `since` would leave some out."""
+        """Return whether `since` would leave out some records."""
         state = self._admin.describe()
         return self._starts_since(state, time_ms) != state.starts
 
     def since(self, time_ms: int) -> Generator[EdgeTimes, None, None]:
-        """At least the records that were appended from this time on."""
+        """Yield at least the records that were appended from this time on."""
         state = self._admin.describe()
         yield from self._read(self._starts_since(state, time_ms), state.ends)
 
     def appended(self, own: int) -> Generator[EdgeTimes, None, None]:
-        """The records since the last call, or none if they are just the caller's `own` many."""
+        """Yield the records since the last call, unless the caller's `own` count explains them."""
         starts, self._ends = self._ends, self._admin.ends(len(self._ends))
         if any(map(int.__gt__, starts, self._ends)):
             raise SourceChangedError(f"{self._topic} was cut short, or deleted and created again")
@@ -62,12 +62,12 @@ class LastSeenReader:
         return self._admin.offsets_since(state, time_ms) if searchable else state.starts
 
     def _read(self, starts: list[int], ends: list[int]) -> Generator[EdgeTimes, None, None]:
-        """Records that retention takes meanwhile are passed over."""
+        """Yield the records in these ranges, except those that retention takes meanwhile."""
         while True:
             ranges: Ranges = {p: (min(starts[p], end), end) for p, end in enumerate(ends)}
             self._replay = self._replay or Replay(self._topic)
             try:
-                yield from self._replay.read(ranges, _sightings)
+                yield from self._replay.read(ranges, _edge_times)
             except OffsetsGoneError:
                 self.close()
                 reached = [at for at, _ in ranges.values()]
@@ -79,7 +79,7 @@ class LastSeenReader:
 
 
 class NewestEdge:
-    """The time of the newest edge, from a few records at the end of each partition."""
+    """Tracks the time of the newest edge, from a few records at the end of each partition."""
 
     def __init__(self, topic: Topic) -> None:
         self.time: int | None = None
@@ -111,12 +111,12 @@ class NewestEdge:
 
 
 def last_seen_times(records: MessageBatch) -> Ints:
-    """NO_TIME for a deletion."""
+    """Return each record's time, or NO_TIME for a deletion."""
     times, present = record_times(records), records.present()
     return times if present is None else np.where(present, times, NO_TIME)
 
 
-def _sightings(records: MessageBatch) -> EdgeTimes:
+def _edge_times(records: MessageBatch) -> EdgeTimes:
     first, second, valid = decode_keys(records.keys)
     a, b = first.take(valid).ids(), second.take(valid).ids()
     edges = edge_hashes(np.minimum(a, b), np.maximum(a, b))
@@ -124,6 +124,6 @@ def _sightings(records: MessageBatch) -> EdgeTimes:
 
 
 def _newest(records: MessageBatch) -> int:
-    """An edge was not seen after its record was written, whatever time it claims."""
+    """Return the newest time. A time later than its record's timestamp counts as that."""
     written = np.array(records.timestamps(np.arange(len(records.keys))), np.int64)
     return int(np.minimum(last_seen_times(records), written).max(initial=NO_TIME))

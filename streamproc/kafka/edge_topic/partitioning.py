@@ -14,7 +14,7 @@ def partitions_of(keys: Labels, partitions: int) -> Array:
 
 
 def partition_order(keys: Labels, partitions: int) -> Ints:
-    """The rows, one partition after another. The records of a key keep their order.
+    """Return the rows, one partition after another. The records of a key keep their order.
 
     librdkafka compresses and frees messages by partition. That takes 40% less CPU time when they
     were allocated in that order too: see `benchmarks.topic`.

@@ -14,7 +14,7 @@ _FRAMING_BYTES = 128
 
 
 class DeadLetters:
-    """After an error it must be thrown away. The next one learns the topic's limit afresh."""
+    """Writes dead letters. After an error, make a new one, which learns the topic's limit again."""
 
     def __init__(self, topic: Topic, replication: int | None) -> None:
         admin = Admin(topic)
@@ -27,7 +27,7 @@ class DeadLetters:
         self._needs_keys = bool(state and state.compacted)
 
     def write(self, value: bytes, origin: Mapping[str, str], reason: str) -> None:
-        """The origin comes first, as the message can be found by it; then reason, then value."""
+        """Queue a dead letter. If it is too large, cut its value first and its origin last."""
         key = "/".join(origin.values()).encode() if self._needs_keys else None
         room = self._writer.max_batch_bytes - _FRAMING_BYTES - len(key or b"")
         headers = {}

@@ -38,7 +38,7 @@ from streamproc.service.settings import Settings
 log = logging.getLogger(__name__)
 
 _WARM_MS = 3_600_000
-"""How far before its first record a large topic is read. Further spares more comparisons."""
+"""How far before the first record a large topic is read into the cache, to spare comparisons."""
 _LEAST_HELD = 100_000
 """However small the cache, so many records may be held, at about 100 bytes each."""
 
@@ -73,8 +73,8 @@ class EdgeWriter:
         return bool(self._held)
 
     @property
-    def rested(self) -> bool:
-        """Whether `settle` can be called without taking more than its share of the time."""
+    def may_settle(self) -> bool:
+        """Whether comparing held records now would keep that work to a fifth of the time."""
         return self._comparisons.due
 
     def write(self, batch: EdgeBatch, times: Ints, refresh: float = 0) -> None:
@@ -89,9 +89,9 @@ class EdgeWriter:
         if self._cold_until is not None and times.min() < self._cold_until:
             self._warm(int(times.min()))
         edges, (first, second) = edge_hashes(batch.u, batch.v), batch.labels
-        news, doubtful = self._recent.admit(edges, times)
-        self._send(join_keys(first.take(news), second.take(news)), times[news])
-        self.repeats += int(np.count_nonzero(~(news | doubtful)))
+        fresh, doubtful = self._recent.admit(edges, times)
+        self._send(join_keys(first.take(fresh), second.take(fresh)), times[fresh])
+        self.repeats += int(np.count_nonzero(~(fresh | doubtful)))
         if doubtful.any():
             keys = encode_keys(first.take(doubtful), second.take(doubtful))
             self._held.add(keys, edges[doubtful], times[doubtful])
@@ -122,7 +122,7 @@ class EdgeWriter:
         self._writer.flush()
 
     def settle(self) -> None:
-        """Return once every record has been acknowledged, or dropped as no news."""
+        """Return once every record has been acknowledged, or dropped as a repeat."""
         self.flush()
         if self._held:
             with self._comparisons.turn():
@@ -146,7 +146,7 @@ class EdgeWriter:
         self.written += len(keys)
 
     def _warm(self, oldest: int) -> None:
-        """Not done at the start, since records that are timed by the present need no cache."""
+        """Fill the cache from the topic. That waits for an old record, as new ones need none."""
         self._cold_until = None
         if not self._reader:
             self._warn_unchecked("--cache-edges is 0")
@@ -159,11 +159,11 @@ class EdgeWriter:
             self._remember(self._reader.since(since))
 
     def _remember(self, topic: Iterable[EdgeTimes]) -> None:
-        for sightings in self._credible(topic):
-            self._recent.remember(*sightings)
+        for records in self._credible(topic):
+            self._recent.remember(*records)
 
     def _credible(self, topic: Iterable[EdgeTimes]) -> Iterator[EdgeTimes]:
-        """A time in the future counts as none, so that the edge's next record replaces it."""
+        """Yield the records with future times as NO_TIME, so that any next record replaces them."""
         try:
             for edges, times in topic:
                 self._tick()

@@ -56,7 +56,7 @@ class FeedMonitor:
         self._max_malformed, self._reporter = max_malformed, reporter
         self._malformed, self._without_address = _RecentShare(), _RecentShare()
         self._unreported = 0
-        """Of the recent records without an address."""
+        """How many of the recent records without an address have not been reported."""
         self._last_edge_at: float | None = None
         self._messages_since_edge = 0
         self._skipped_since_edge: Counter[str] = Counter()

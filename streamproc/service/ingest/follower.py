@@ -36,7 +36,7 @@ _REFRESHES_PER_WINDOW = 60
 
 @dataclass
 class _Uncommitted:
-    """What the metrics are told at the next commit."""
+    """The counts that are added to the metrics at the next commit."""
 
     written_before: int = 0
     repeats_before: int = 0
@@ -100,7 +100,7 @@ class Follower:
             edges.catch_up()
             self._forward(self._decode(values, reader, dead), edges)
         self._reporter.sync()
-        if reader.uncommitted and (edges.rested or not edges.holding):
+        if reader.uncommitted and (edges.may_settle or not edges.holding):
             edges.settle()
             reader.commit()
             self._count_committed(edges)

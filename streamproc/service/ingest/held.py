@@ -13,9 +13,9 @@ from streamproc.kafka.edge_topic.last_seen import EdgeTimes
 class Compared(NamedTuple):
     keys: list[bytes]
     times: Ints
-    """With `keys`, the records that are later than what the topic holds."""
+    """`keys` and `times` are the held records that are later than the topic's."""
     last_seen: EdgeTimes
-    """Of every edge that was held, once those records are written."""
+    """The last-seen time of every held edge, once those records are written."""
 
 
 class HeldRecords:
@@ -37,16 +37,16 @@ class HeldRecords:
         self._times.append(times)
 
     def compare(self, topic: Iterable[EdgeTimes]) -> Compared:
-        """Set each edge's latest held record against its last record in the topic."""
+        """Compare each edge's latest held record with its last record in the topic."""
         edges, times = np.concatenate(self._edges), np.concatenate(self._times)
         latest_first = np.argsort(-times)
         edges, first = np.unique(edges[latest_first], return_index=True)
         rows = latest_first[first]
         times, stored = times[rows], np.full(len(edges), NO_TIME)
-        for sightings in topic:
-            at = np.searchsorted(edges, sightings.edges).clip(max=len(edges) - 1)
-            held = edges[at] == sightings.edges
-            stored[at[held]] = sightings.times[held]
+        for records in topic:
+            at = np.searchsorted(edges, records.edges).clip(max=len(edges) - 1)
+            held = edges[at] == records.edges
+            stored[at[held]] = records.times[held]
         later = times > stored
         keys = list(map(self._keys.__getitem__, rows[later].tolist()))
         return Compared(keys, times[later], EdgeTimes(edges, np.maximum(times, stored)))

@@ -11,11 +11,11 @@ from streamproc.graph.jit import inline, lean_kernel, prefetch
 _ENTRY = np.dtype([("edge", np.uint64), ("time", np.int64)])
 _EMPTY = 0
 _LOOKAHEAD = 16
-"""Records ahead whose entries are prefetched. The tables are far larger than a CPU cache."""
+"""How many records ahead entries are prefetched. The tables are far larger than a CPU cache."""
 
 
 class Admission(NamedTuple):
-    news: Flags
+    fresh: Flags
     """Records to write: new edges, and those a refresh interval past their last write."""
     doubtful: Flags
     """Records of edges that are not cached, and for which the topic may hold a later time."""
@@ -37,21 +37,21 @@ class RecentEdges:
         self._forgotten_until = NO_TIME
 
     def admit(self, edges: Ids, times: Ints) -> Admission:
-        """Sort records into news, doubtful ones and repeats. The news are taken as written."""
-        news, doubtful = np.ones(len(edges), np.bool_), np.zeros(len(edges), np.bool_)
+        """Sort records into fresh ones, doubtful ones and repeats. The fresh count as written."""
+        fresh, doubtful = np.ones(len(edges), np.bool_), np.zeros(len(edges), np.bool_)
         edges, done = np.maximum(edges, _EMPTY + 1), 0
         while self._capacity and done < len(edges):
             self._make_room()
             horizon = max(self.unread_until, self._forgotten_until)
-            columns = edges[done:], times[done:], news[done:], doubtful[done:]
+            columns = edges[done:], times[done:], fresh[done:], doubtful[done:]
             taken, self._room = _admit(
                 self._young, self._old, self._room, max(self.refresh_ms, 1), horizon, *columns
             )
             done += taken
-        return Admission(news, doubtful)
+        return Admission(fresh, doubtful)
 
     def remember(self, edges: Ids, times: Ints) -> None:
-        """Take these as what the topic holds. After NO_TIME, any record of the edge is news."""
+        """Cache times that the topic holds. After NO_TIME, any record of the edge is fresh."""
         edges, done = np.maximum(edges, _EMPTY + 1), 0
         while self._capacity and done < len(edges):
             self._make_room()
@@ -68,14 +68,14 @@ class RecentEdges:
 
 
 @inline
-def _home(table: Array, edge: np.uint64) -> int:
-    """Edges are hashes already, so the high half is scaled to the table."""
+def _first_slot(table: Array, edge: np.uint64) -> int:
+    """Return an edge's first slot. It is a hash already, so its high half is just scaled."""
     return int(np.int64((edge >> np.uint64(32)) * np.uint64(len(table)) >> np.uint64(32)))
 
 
 @inline
 def _find(table: Array, edge: np.uint64) -> int:
-    at = _home(table, edge)
+    at = _first_slot(table, edge)
     while table[at].edge != _EMPTY and table[at].edge != edge:
         at = at + 1 if at + 1 < len(table) else 0
     return at
@@ -90,26 +90,26 @@ def _admit(
     horizon: int,
     edges: Ids,
     times: Ints,
-    news: Flags,
+    fresh: Flags,
     doubtful: Flags,
 ) -> tuple[int, int]:
     """Decide until the young table is full; return the records done and the room left."""
     for i in range(len(edges)):
         if not room:
             return i, room
-        ahead = _home(young, edges[min(i + _LOOKAHEAD, len(edges) - 1)])
+        ahead = _first_slot(young, edges[min(i + _LOOKAHEAD, len(edges) - 1)])
         prefetch(young, ahead)
         prefetch(old, ahead)
         entry = young[_find(young, edges[i])]
         if entry.edge == _EMPTY:
             earlier = old[_find(old, edges[i])]
             if earlier.edge == _EMPTY and times[i] < horizon:
-                news[i], doubtful[i] = False, True
+                fresh[i], doubtful[i] = False, True
                 continue
             entry.edge, entry.time = edges[i], NO_TIME if earlier.edge == _EMPTY else earlier.time
             room -= 1
-        news[i] = entry.time == NO_TIME or times[i] >= entry.time + refresh
-        if news[i]:
+        fresh[i] = entry.time == NO_TIME or times[i] >= entry.time + refresh
+        if fresh[i]:
             entry.time = times[i]
     return len(edges), room
 

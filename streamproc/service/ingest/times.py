@@ -1,4 +1,4 @@
-"""Gives each record a time, and finds those that the clock says cannot be true."""
+"""Gives each record a time, and finds the times that lie in the future."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ def times_of(batch: EdgeBatch, default: int) -> Ints:
 
 
 class FutureTimes:
-    """Counts times too far ahead. Written as they are, they would pin edges in every window."""
+    """Counts times too far ahead. Written as they are, they would keep edges in every window."""
 
     def __init__(self, max_clock_skew: float) -> None:
         self.count = 0
