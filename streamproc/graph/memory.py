@@ -27,13 +27,15 @@ class Meter:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Charge this thread's allocations to the meter, and measure a new peak."""
-        self.peak = self.live
+        """Charge this thread's allocations to the meter."""
         token = _meter.set(self)
         try:
             yield
         finally:
             _meter.reset(token)
+
+    def reset_peak(self) -> None:
+        self.peak = self.live
 
     def charge(self, size: int) -> None:
         self.live += size
@@ -74,12 +76,36 @@ def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
 def truncate(array: Array, length: int) -> Array:
     """Return `array[:length]` and free the rest. The array must begin where its allocation does."""
     kept = array[:length]
+    if (mapping := _mapping_of(array)) is not None:
+        start = -(-kept.nbytes // mmap.PAGESIZE) * mmap.PAGESIZE
+        if start < len(mapping):
+            mapping.madvise(mmap.MADV_DONTNEED, start)
+        mapping.charge(kept.nbytes)
+    return kept
+
+
+def drain(array: Array, rows: int) -> Iterator[Array]:
+    """Yield a whole allocation in pieces of this many rows, and free each piece after its turn.
+
+    It is for moving the contents to a new array, whose pages are taken only as they are filled.
+    So the meter is credited at once.
+    """
+    if (mapping := _mapping_of(array)) is not None:
+        mapping.charge(0)
+
+    def pieces() -> Iterator[Array]:
+        for start in range(0, len(array), rows):
+            done = array[:start].nbytes // mmap.PAGESIZE * mmap.PAGESIZE
+            if mapping is not None and done:
+                mapping.madvise(mmap.MADV_DONTNEED, 0, done)
+            yield array[start : start + rows]
+
+    return pieces()
+
+
+def _mapping_of(array: Array) -> _Mapping | None:
+    """Return None for an array that `allocate` did not make, such as one that was unpickled."""
     owner: object = array
     while isinstance(owner, np.ndarray):
         owner = owner.base
-    if isinstance(owner, _Mapping):
-        start = -(-kept.nbytes // mmap.PAGESIZE) * mmap.PAGESIZE
-        if start < len(owner):
-            owner.madvise(mmap.MADV_DONTNEED, start)
-        owner.charge(kept.nbytes)
-    return kept
+    return owner if isinstance(owner, _Mapping) else None

@@ -7,7 +7,8 @@ go, so an eviction needs no heap: a slot whose rank is past the threshold is sim
 insert-only stream the final threshold is the highest grid value that fits, in any record order.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ import numpy as np
 from streamproc.graph.arrays import Array, Arrays, Flags, Floats, Ids, Ints
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.jit import kernel
-from streamproc.graph.memory import allocate, truncate
+from streamproc.graph.memory import allocate, drain, truncate
 from streamproc.sketches import edge_table
 from streamproc.sketches.edge_table import (
     CUTOFF,
@@ -34,15 +35,17 @@ from streamproc.sketches.edge_table import (
 _UNLIMITED = 0x7F80
 """The rank of an infinite priority."""
 _FIRST_SLOTS = 1 << 10
-_FULL_LOAD = 0.75
-"""The share of the largest table that a full sample takes. More saves memory until counting is
-the peak, and makes insertions shift more slots. Set by benchmarks.memory."""
-_REHASH_LOAD = 0.875
-"""Evicted edges are swept out of the largest table when this share of its slots is in use."""
+TABLE_BYTES_PER_EDGE = 30
+"""The size of the largest table, which a full sample fills to 60%, or to 80% with stamps. Less
+makes insertions shift more slots, and saves little: counting the sample takes as much."""
+_GROWTH_LOAD = 0.75
+"""A smaller table grows when this share of its slots is in use."""
+_SWEEP_MARGIN = 0.125
+"""The largest table is swept of evicted edges when its load is this far above a full sample's."""
 _MAX_REMEMBERED = 1 << 20
 """Deleted edges keep their slots up to this many in use: memory against spotting split edges."""
 _PIECE = 1 << 16
-"""Records that move from one sample to another at a time."""
+"""Records that move from one table to another at a time."""
 
 
 class SampledEdges(NamedTuple):
@@ -142,7 +145,14 @@ class BottomKSample:
         if len(self) > capacity:
             self._lower_cutoff(int(np.searchsorted(np.cumsum(self._per_rank), capacity, "right")))
         if len(self._slots) > self._most_slots:
-            self._rehash(self._most_slots, remember=False)
+            arrays = self.to_arrays()
+            self._per_rank[:] = self._state[LIVE : USED + 1] = 0
+            self._hold(
+                allocate(self._most_slots, SLOT),
+                allocate(self._most_slots * bool(len(self._stamps)), STAMP),
+            )
+            for records in _pieces(arrays["slots"]):
+                self._insert(records)
 
     def expire(self, before: int) -> None:
         """Delete the edges last seen before this time, in epoch seconds."""
@@ -159,6 +169,7 @@ class BottomKSample:
         self._lower_cutoff(cutoff)
         self._state[DELETIONS:] += counts or 0
         self._state[PEAK] = max(peak, self._state[PEAK])
+        self._add_stamps_for(arrays["slots"])
         if (wanted := self._slots_for(len(self) + len(arrays["slots"]))) > len(self._slots):
             self._rehash(wanted, remember=True)
         for records in _pieces(arrays["slots"]):
@@ -170,22 +181,27 @@ class BottomKSample:
             self._state[LIVE] = self._per_rank[:cutoff].sum()
 
     @property
+    def _full_load(self) -> float:
+        return (SLOT.itemsize + STAMP.itemsize * bool(len(self._stamps))) / TABLE_BYTES_PER_EDGE
+
+    @property
     def _most_slots(self) -> int:
-        return max(int(self.capacity / _FULL_LOAD) + OVERFLOW, _FIRST_SLOTS)
+        return max(int(self.capacity / self._full_load) + OVERFLOW, _FIRST_SLOTS)
 
     def _slots_for(self, edges: int) -> int:
-        """Return the size of table for this many edges and more to come.
-
-        The last step is a large one, so that the old table adds little to the peak.
-        """
+        """Return the size of table for this many edges and more to come."""
         size = 2 * edges + OVERFLOW
-        return size if 4 * size < self._most_slots else self._most_slots
+        return size if 3 * size < self._most_slots else self._most_slots
 
-    def _insert(self, records: Array) -> None:
+    def _add_stamps_for(self, records: Array) -> None:
         if not len(self._stamps) and (records["seen"].any() or records["home"].any()):
             self._hold(self._slots, allocate(len(self._slots), STAMP))
+
+    def _insert(self, records: Array) -> None:
+        self._add_stamps_for(records)
         while True:
-            load = _REHASH_LOAD if len(self._slots) >= self._most_slots else _FULL_LOAD
+            largest = len(self._slots) >= self._most_slots
+            load = self._full_load + _SWEEP_MARGIN if largest else _GROWTH_LOAD
             most_used = int(load * (len(self._slots) - OVERFLOW))
             table = self._slots, self._stamps, self._per_rank, self._state
             done = edge_table.insert(*table, self.capacity, most_used, records)
@@ -202,15 +218,16 @@ class BottomKSample:
         self._rehash(max(wanted, size + size // 8 if overflowed else size), remember=remember)
 
     def _rehash(self, size: int, *, remember: bool) -> None:
-        old = new = self._slots, self._stamps
-        if size != len(self._slots):
-            new = allocate(size, SLOT), allocate(size if len(self._stamps) else 0, STAMP)
-        used = edge_table.rehash(*old, *new, self._state[CUTOFF], remember)
-        if used < 0:
-            self._rehash(2 * size, remember=remember)
-        else:
-            self._hold(*new)
-            self._state[USED] = used
+        """Drop the evicted edges, in place or while moving to a larger table."""
+        slots: Iterable[Array] = [self._slots]
+        stamps: Iterable[Array] = [self._stamps]
+        if size > len(self._slots):
+            slots, stamps = drain(self._slots, _PIECE), drain(self._stamps, _PIECE)
+            self._hold(allocate(size, SLOT), allocate(size if len(self._stamps) else 0, STAMP))
+        new, at, self._state[USED] = (self._slots, self._stamps), 0, 0
+        for old in zip_longest(slots, stamps, fillvalue=np.empty(0, STAMP)):
+            moved, at = edge_table.rehash(*old, *new, self._state[CUTOFF], remember, at)
+            self._state[USED] += moved
 
     def _hold(self, slots: Array, stamps: Array) -> None:
         self._slots, self._stamps = slots, stamps

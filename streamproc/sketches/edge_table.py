@@ -138,27 +138,31 @@ def insert(
 
 @lean_kernel
 def rehash(
-    old: Array, old_stamps: Array, new: Array, new_stamps: Array, cutoff: int, remember: bool
-) -> int:
-    """Move the live edges to `new`, which may be `old`, and with `remember` the deleted ones too.
+    old: Array,
+    old_stamps: Array,
+    new: Array,
+    new_stamps: Array,
+    cutoff: int,
+    remember: bool,
+    start: int,
+) -> tuple[int, int]:
+    """Move the live edges to `new`, from `start` on, and with `remember` the deleted ones too.
 
-    Return their number, or -1 if they run past the end of `new`.
+    `new` may be `old`, or a larger table. Return the edges moved, and the slot after the last.
     """
-    mask, used, at = ~DELETED if remember else -1, 0, np.uint64(0)
+    mask, moved, at = ~DELETED if remember else -1, 0, np.uint64(start)
     for i in range(len(old)):
         u, v, rank = old[i].u, old[i].v, old[i].rank
-        if old.ctypes.data == new.ctypes.data:
-            old[i].u = old[i].v = 0
-        if (v != 0) & (rank & mask < cutoff):
-            at = max(at, _home(new, _hash(u, v)))
-            if at >= len(new) - 1:
-                return -1
-            new[at].u, new[at].v, new[at].rank = u, v, rank
-            if len(old_stamps):
-                new_stamps[at] = old_stamps[i]
-            at += _ONE
-            used += 1
-    return used
+        old[i].v = 0
+        kept = (v != 0) & (rank & mask < cutoff)
+        at = max(at, _home(new, _hash(u, v)) * np.uint64(kept))
+        # An edge that goes is written as an empty slot, as a branch here is unpredictable.
+        new[at].u, new[at].v, new[at].rank = u, v * np.uint64(kept), rank
+        if len(old_stamps):
+            new_stamps[at] = old_stamps[i]
+        at += np.uint64(kept)
+        moved += kept
+    return moved, int(np.int64(at))
 
 
 @lean_kernel

@@ -40,7 +40,7 @@ class Source(ABC):
 
     @abstractmethod
     def plan(self) -> Plan:
-        """What identifies the records, for a checkpoint."""
+        """Return what identifies the records, for a checkpoint."""
 
     def resume(self, plan: Plan) -> None:
         """Take up the plan of an interrupted run, or raise SourceChangedError saying why not."""
@@ -49,18 +49,29 @@ class Source(ABC):
 
     @abstractmethod
     def begin_pass(self, workers: int) -> list[Split]:
-        """The whole stream, cut so that this many workers can share it where that is possible."""
+        """Return the whole stream, cut so that this many workers can share it if possible."""
 
     @abstractmethod
     def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        """Batches of bounded size. The last chunk's splits, if it has any, are done."""
+        """Yield batches of bounded size. The last chunk's splits, if it has any, are done."""
 
     def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        """As `read`, for a reader that wants each node's label once. There may be no edges."""
+        """Read for one who only wants each node's label once. The batches may have no edges."""
         return self.read(splits)
 
+    def for_shard(self, number: int) -> "Source":
+        """Return the source to send to the worker that reads this shard of the pass."""
+        return self
+
+    def report(self) -> Any:
+        """Return what a worker's copy has learnt, for `take_report`. It must pickle."""
+        return None
+
+    def take_report(self, number: int, report: Any) -> None:  # noqa: B027
+        """Take in the `report` of the copy that `for_shard` made."""
+
     def extend(self, finished: Sequence[Split]) -> list[Split]:
-        """More to read in this pass, after and by the same collector as the finished splits."""
+        """Return more for the collector of the finished splits to read in this pass."""
         return []
 
     def end_pass(self) -> None:  # noqa: B027

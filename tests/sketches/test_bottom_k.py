@@ -3,8 +3,9 @@ import pytest
 
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, edge_uniforms, node_id
+from streamproc.graph.memory import Meter
 from streamproc.methods.names import Names
-from streamproc.sketches.bottom_k import BottomKSample, batches_of
+from streamproc.sketches.bottom_k import TABLE_BYTES_PER_EDGE, BottomKSample, batches_of
 from tests.support import batch_of, random_graph
 
 
@@ -144,10 +145,13 @@ def test_edges_whose_hashes_crowd_the_tables_end_are_all_held():
     )
 
 
-def test_times_and_partitions_take_memory_only_if_the_stream_has_them():
-    pairs = random_graph(1000, 100_000, seed=0)
-    bare, timed = (
-        sample_of(50_000, batch_of(pairs, time=time)) for time in (None, np.full(len(pairs), 5000))
-    )
-    assert held(bare) == held(timed)
-    assert bare.nbytes < 27 * 50_000 < timed.nbytes
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_table_never_takes_much_more_than_its_full_size_even_while_it_grows(timed):
+    pairs, meter = random_graph(1000, 300_000, seed=0), Meter()
+    batch = batch_of(pairs, time=np.full(len(pairs), 5000) if timed else None)
+    with meter.running():
+        sample = sample_of(200_000, batch)
+    assert held(sample) == below(sample.threshold, batch)
+    assert meter.peak == pytest.approx(TABLE_BYTES_PER_EDGE * 200_000, rel=0.01)
+    del sample
+    assert meter.live == 0

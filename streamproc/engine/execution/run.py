@@ -8,7 +8,6 @@ from collections.abc import Callable
 from concurrent.futures import wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Generic
 
 import msgspec
@@ -23,6 +22,7 @@ from streamproc.engine.execution.workers import Workers
 from streamproc.engine.window import NewestTime, Window
 from streamproc.errors import SourceChangedError
 from streamproc.graph.arrays import Arrays
+from streamproc.graph.memory import Meter
 from streamproc.methods.contract import Answer, Collector, Method, Space, nest, unnest
 from streamproc.sources.contract import Plan, Source
 
@@ -70,6 +70,7 @@ class Run(Generic[Answer]):
         self._method, self._source, self._harness = method, source, harness
         self._saved: dict[int, Arrays] = {}
         """By shard: what its collector holds, unless that collector is in this process."""
+        self._meter = Meter()
         self._clock = self._last_save = self._pass_began = time.monotonic()
 
     def execute(self, prepare: Callable[[RunState], None] | None = None) -> Answer:
@@ -78,10 +79,11 @@ class Run(Generic[Answer]):
             self._harness.checkpoints.restore(self._adopt)
         current_run.set(self.state.run_id)
         try:
-            if prepare:
-                prepare(self.state)
-            while self._next_pass():
-                self._save()
+            with self._meter.running():
+                if prepare:
+                    prepare(self.state)
+                while self._next_pass():
+                    self._save()
         except SourceChangedError:
             if self._harness.checkpoints:
                 self._harness.checkpoints.clear()
@@ -100,6 +102,7 @@ class Run(Generic[Answer]):
         if not collector.auxiliary and (announcement := self._method.announcement()):
             log.info("%s", announcement)
         self._pass_began = time.monotonic()
+        self._meter.reset_peak()
         if not state.shards:
             count = self._harness.workers.shards if self._harness.workers else 1
             state.shards = share_out(self._source.begin_pass(count), count)
@@ -116,7 +119,9 @@ class Run(Generic[Answer]):
                 self._read_here(number, own)
                 self._saved[number] = own.to_arrays()
         while self._saved:
+            waiting = sum(a.nbytes for arrays in self._saved.values() for a in arrays.values())
             collector.merge(self._saved.pop(min(self._saved)))
+            self._note_bytes(waiting + collector.space().bytes)
         self._finish_pass(collector)
         return True
 
@@ -137,10 +142,20 @@ class Run(Generic[Answer]):
 
     def _read_in_workers(self, workers: Workers, fresh: Collector) -> None:
         shards, window = self.state.shards, self.state.window
-        task_for = partial(Task, self._harness.interval, self._source, fresh=fresh, window=window)
+        interval, source = self._harness.interval, self._source
         while busy := [n for n, shard in enumerate(shards) if self._has_work(shard, fresh)]:
             tasks = [
-                workers.submit(task_for(shards[n], saved=self._saved.get(n, {}))) for n in busy
+                workers.submit(
+                    Task(
+                        interval,
+                        source.for_shard(n),
+                        shards[n],
+                        fresh,
+                        self._saved.pop(n, {}),
+                        window,
+                    )
+                )
+                for n in busy
             ]
             while wait(tasks, 0.2).not_done:
                 self._observe()
@@ -148,7 +163,8 @@ class Run(Generic[Answer]):
                 for failed in (task for task in tasks if task.done() and task.exception()):
                     failed.result()
             for number, task in zip(busy, tasks, strict=True):
-                shards[number], self._saved[number] = task.result()
+                shards[number], self._saved[number], report = task.result()
+                source.take_report(number, report)
             if not all(shard.done for shard in shards):
                 self._save()
             self._observe()
@@ -176,16 +192,21 @@ class Run(Generic[Answer]):
             state.records = sum(shard.records for shard in state.shards)
             state.skipped = dict(sum((Counter(shard.skipped) for shard in state.shards), Counter()))
             state.times = TimesSeen.merged(shard.times for shard in state.shards)
+        unmetered = max(merged.bytes - self._meter.live, 0)
         if isinstance(collector, NewestTime) and state.window:
             state.window = replace(state.window, end=collector.time)
         else:
             self._method.finish_pass(collector, moved=source.moved)
+        self._note_bytes(unmetered + self._meter.peak)
         state.passes += 1
         state.shards = []
 
+    def _note_bytes(self, size: int) -> None:
+        self.state.peak = highest([self.state.peak, Space(bytes=size)])
+
     def _observe(self, *spaces: Space) -> None:
         if observer := self._harness.observer:
-            state = self.state
+            state, peak_bytes = self.state, Space(bytes=self.state.peak.bytes)
             observer(
                 Progress(
                     state.passes + 1,
@@ -193,7 +214,7 @@ class Run(Generic[Answer]):
                     sum(shard.left for shard in state.shards),
                     state.pass_size,
                     time.monotonic() - self._pass_began,
-                    highest([*spaces, *(shard.space for shard in state.shards)]),
+                    highest([peak_bytes, *spaces, *(shard.space for shard in state.shards)]),
                 )
             )
 

@@ -4,7 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msgspec import Struct, field
 
@@ -95,6 +95,12 @@ def scan(
                 return
 
 
+class TaskResult(NamedTuple):
+    shard: Shard
+    collected: Arrays
+    source_report: Any
+
+
 class Task(NamedTuple):
     """A worker's job: take a shard further for a while, from what it has collected so far."""
 
@@ -105,14 +111,16 @@ class Task(NamedTuple):
     saved: Arrays
     window: Window | None
 
-    def perform(self) -> tuple[Shard, Arrays]:
+    def perform(self) -> TaskResult:
         if self.saved:
             self.fresh.merge(self.saved)
+            self.saved.clear()
         deadline = None
         with closing(scan(self.source, self.shard, self.fresh, self.window)) as steps:
             for _ in steps:
                 # The clock starts with the first batch: finding one's place in a gzip file is slow.
                 deadline = deadline or time.monotonic() + self.seconds
-                if time.monotonic() > deadline and self.shard.records:
+                # A spool goes on from a finished shard to what extended the recorded pass.
+                if time.monotonic() > deadline and self.shard.records and not self.shard.done:
                     break
-        return self.shard, self.fresh.to_arrays()
+        return TaskResult(self.shard, self.fresh.to_arrays(), self.source.report())

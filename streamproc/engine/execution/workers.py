@@ -11,9 +11,8 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from streamproc.engine.execution.shards import Shard, Task
+from streamproc.engine.execution.shards import Task, TaskResult
 from streamproc.errors import StreamprocError, UsageError, quoted
-from streamproc.graph.arrays import Arrays
 
 _CONNECT_SECONDS = 10
 
@@ -24,7 +23,7 @@ class Workers(NamedTuple):
     check: Callable[[], None] = lambda: None
     """Raises if tasks can no longer be expected to finish."""
 
-    def submit(self, task: Task) -> Future[tuple[Shard, Arrays]]:
+    def submit(self, task: Task) -> Future[TaskResult]:
         # As bytes, a task is fixed at this moment, and one that Dask runs again starts afresh.
         return self.executor.submit(_perform, pickle.dumps(task))
 
@@ -42,7 +41,7 @@ def open_workers(count: int, scheduler: str | None, patience: float) -> Iterator
         yield None
 
 
-def _perform(packed: bytes) -> tuple[Shard, Arrays]:
+def _perform(packed: bytes) -> TaskResult:
     task: Task = pickle.loads(packed)
     try:
         return task.perform()

@@ -4,8 +4,9 @@ import os
 import shutil
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -43,24 +44,38 @@ class StoredBatch(NamedTuple):
 
 
 class SpoolFile:
-    """It has no name and only its owner may read it, so even a killed process leaves nothing."""
+    """A file that only its owner may read. On Linux it has no name, so a kill leaves nothing."""
 
-    def __init__(self, *, labels: bool) -> None:
-        """With `labels`, it also keeps each node's label at least once. Raises NoRoomError."""
-        self._folder = _folder()
-        self._recent = np.zeros(_RECENT_NODES, np.uint64) if labels else None
-        self._size = 0
+    def __init__(self, *, labels: bool, shards: int = 1) -> None:
+        """Create one of `shards` files that share the disk, or raise NoRoomError.
+
+        With `labels`, it also keeps each node's label at least once. If there are several, a
+        pickled copy lets another process on this machine read and append.
+        """
+        self._folder, self._keeps_labels, self.size = _folder(), labels, 0
+        self._recent: Ids | None = None
+        descriptors = Path(f"/proc/{os.getpid()}/fd")
+        named = shards > 1 and not descriptors.is_dir()
         try:
-            self._room = _SHARE_OF_FREE_DISK * shutil.disk_usage(self._folder).free
-            self._file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+            self._room = _SHARE_OF_FREE_DISK * shutil.disk_usage(self._folder).free / shards
+            create = tempfile.NamedTemporaryFile if named else tempfile.TemporaryFile
+            file = create(dir=self._folder)
         except OSError as error:
             raise self._no_room(error.strerror) from None
+        self._path = Path(file.name) if named else descriptors / str(file.fileno())
+        self._file: IO[bytes] | None = file
+        self._is_copy = False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_file": None, "_recent": None, "_is_copy": True}
 
     def append(self, batch: EdgeBatch) -> StoredBatch:
-        """Raises NoRoomError."""
+        """Write a batch at the end, or raise NoRoomError."""
         arrays = {name: getattr(batch, name) for name in _EDGE_COLUMNS}
-        if self._recent is not None and batch.labels:
-            rows = _with_a_stranger(batch.u, batch.v, self._recent)
+        if self._keeps_labels and batch.labels:
+            if self._recent is None:
+                self._recent = np.zeros(_RECENT_NODES, np.uint64)
+            rows = _rows_with_new_nodes(batch.u, batch.v, self._recent)
             labels = Labels.concatenate([side.take(rows).compacted() for side in batch.labels])
             arrays |= {name: getattr(labels, name) for name in _LABEL_COLUMNS}
         columns = {name: self._write(array) for name, array in arrays.items() if array is not None}
@@ -73,24 +88,42 @@ class SpoolFile:
         return EdgeBatch(arrays["u"], arrays["v"], None, *optional, stored.records, stored.skipped)
 
     def labels(self, stored: StoredBatch) -> EdgeBatch:
-        """No edges, but the labels that the batch was the first for a while to have."""
+        """Return a batch that holds only labels: those that this batch introduced."""
         arrays = self._read(stored, _LABEL_COLUMNS)
         labels = (Labels(**arrays), Labels.from_bytes([])) if arrays else None
         nothing = np.empty(0, np.uint64)
         return EdgeBatch(nothing, nothing, labels, records=stored.records)
 
+    def clear(self) -> None:
+        """Give the disk space back. Nothing can be read afterwards."""
+        with suppress(OSError):
+            os.ftruncate(self._descriptor(), 0)
+
+    def disconnect(self) -> None:
+        """Close the file if this is a copy, which opens it again when it has to."""
+        if self._is_copy:
+            self.close()
+
     def close(self) -> None:
-        self._file.close()
+        if self._file:
+            self._file.close()
+        self._file = None
+
+    def _descriptor(self) -> int:
+        if self._file is None:
+            assert self._is_copy, "the spool is closed"
+            self._file = self._path.open("r+b")
+        return self._file.fileno()
 
     def _write(self, array: Array) -> _Column:
-        column = _Column(self._size, array.dtype, len(array))
-        if self._size + array.nbytes > self._room:
+        column = _Column(self.size, array.dtype, len(array))
+        if self.size + array.nbytes > self._room:
             raise self._no_room("it would take more than half of the free space")
         data = np.ascontiguousarray(array).view(np.uint8)
         try:
             while len(data):
-                written = os.pwrite(self._file.fileno(), data.data, self._size)
-                data, self._size = data[written:], self._size + written
+                written = os.pwrite(self._descriptor(), data.data, self.size)
+                data, self.size = data[written:], self.size + written
         except OSError as error:
             raise self._no_room(error.strerror) from None
         return column
@@ -104,7 +137,7 @@ class SpoolFile:
             first, stop, _ = rows.indices(length)
             arrays[name] = array = np.empty(stop - first, dtype)
             offset += first * dtype.itemsize
-            if os.preadv(self._file.fileno(), [array.data], offset) != array.nbytes:
+            if os.preadv(self._descriptor(), [array.data], offset) != array.nbytes:
                 raise StreamprocError(f"the spool in {self._folder} has been cut short")
         return arrays
 
@@ -118,12 +151,12 @@ def _folder() -> str:
 
 
 @kernel
-def _with_a_stranger(u: Ids, v: Ids, recent: Ids) -> Ints:
-    """The rows with a node that the direct-mapped cache `recent` lacks. It then has them."""
+def _rows_with_new_nodes(u: Ids, v: Ids, recent: Ids) -> Ints:
+    """Return the rows with a node that the direct-mapped cache `recent` lacks, and add those."""
     rows, count, mask = np.empty(len(u), np.int64), 0, np.uint64(len(recent) - 1)
     for i in range(len(u)):
-        stranger = (recent[u[i] & mask] != u[i]) | (recent[v[i] & mask] != v[i])
+        is_new = (recent[u[i] & mask] != u[i]) | (recent[v[i] & mask] != v[i])
         recent[u[i] & mask], recent[v[i] & mask] = u[i], v[i]
         rows[count] = i
-        count += stranger
+        count += is_new
     return rows[:count]

@@ -1,4 +1,4 @@
-"""A source that is read once, and replayed from a spool.
+"""A source that is read once, and replayed from a spool. Each shard has a spool file of its own.
 
 A replay gives the same chunks as the source did, with the source's own positions. So the answer
 is the same, and a checkpoint can be resumed after the spool has gone with its process.
@@ -7,7 +7,7 @@ is the same, and a checkpoint can be resumed after the spool has gone with its p
 import logging
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.contract import Chunk, Plan, Source, Split, Wrapper
@@ -17,20 +17,72 @@ log = logging.getLogger(__name__)
 
 
 class _Recorded(NamedTuple):
+    start: list[Split]
+    """What was left to read before the batch."""
     stored: StoredBatch
     rest: list[Split]
 
 
+class _ShardSpool(Wrapper):
+    """Records what one shard reads, or replays it once it is `complete`."""
+
+    def __init__(self, inner: Source, file: SpoolFile) -> None:
+        super().__init__(inner)
+        self.file, self.complete = file, False
+        self.chunks: list[_Recorded] = []
+        self.failure: NoRoomError | None = None
+
+    def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
+        return self._replay(splits, self.file.edges) if self.complete else self._record(splits)
+
+    def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
+        return self._replay(splits, self.file.labels) if self.complete else self._inner.read(splits)
+
+    def report(self) -> Any:
+        return None if self.complete else (self.file.size, self.chunks, self.failure)
+
+    def disconnect(self) -> None:
+        self.file.disconnect()
+        super().disconnect()
+
+    def holds_all_of(self, splits: Sequence[Split]) -> bool:
+        """Return whether the recording starts from some of these splits and runs to their end."""
+        return (
+            bool(self.chunks)
+            and bool(set(self.chunks[0].start) & set(splits))
+            and all(split.done for split in self.chunks[-1].rest)
+        )
+
+    def _record(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
+        start = list(splits)
+        with closing(self._inner.read(splits)) as chunks:
+            for batch, rest in chunks:
+                try:
+                    if not self.failure and (batch.records or rest != start):
+                        self.chunks.append(_Recorded(start, self.file.append(batch), rest))
+                except NoRoomError as error:
+                    self.failure = error
+                    self.file.clear()
+                start = rest
+                yield Chunk(batch, rest)
+
+    def _replay(
+        self, splits: Sequence[Split], load: Callable[[StoredBatch], EdgeBatch]
+    ) -> Generator[Chunk, None, None]:
+        first = [chunk.start for chunk in self.chunks].index(list(splits))
+        for _, stored, rest in self.chunks[first:]:
+            yield Chunk(load(stored), rest)
+
+
 class SpooledSource(Wrapper):
-    """For one reader in this process. If the disk has no room, every pass reads the source."""
+    """For readers on this machine. If the disk has no room, every pass reads the source."""
 
     def __init__(self, inner: Source, *, labels: bool) -> None:
         """With `labels`, `read_labels` is served from the spool too."""
         super().__init__(inner)
-        self._labels = labels
-        self._file: SpoolFile | None = None
+        self._labels, self._workers = labels, 1
         self._splits: list[Split] = []
-        self._chunks: list[_Recorded] = []
+        self._spools: dict[int, _ShardSpool] = {}
         self._in_pass = self._complete = self._has_room_failed = self._read_before = False
         self._one_graph = False
         """Whether all passes so far are the one in the spool."""
@@ -42,32 +94,50 @@ class SpooledSource(Wrapper):
     def begin_pass(self, workers: int) -> list[Split]:
         self._in_pass = True
         if not self._complete:
-            self._splits = super().begin_pass(workers)
+            self.discard()
+            self._splits, self._workers = super().begin_pass(workers), workers
             self._one_graph, self._read_before = not self._read_before, True
-            self._start_recording()
         return list(self._splits)
 
+    def for_shard(self, number: int) -> Source:
+        if not self._in_pass or self._has_room_failed:
+            return self._inner
+        if number not in self._spools:
+            try:
+                file = SpoolFile(labels=self._labels, shards=self._workers)
+            except NoRoomError as error:
+                self._give_up(error)
+                return self._inner
+            self._spools[number] = _ShardSpool(self._inner, file)
+        return self._spools[number]
+
+    def take_report(self, number: int, report: Any) -> None:
+        if report and (spool := self._spools.get(number)):
+            spool.file.size, spool.chunks, spool.failure = report
+
     def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        if self._file and self._in_pass:
-            return self._replay(self._file.edges) if self._complete else self._record(splits)
-        return super().read(splits)
+        return self.for_shard(0).read(splits)
 
     def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        if self._file and self._in_pass and self._complete:
-            assert self._labels
-            return self._replay(self._file.labels)
-        return super().read(splits)
+        assert self._labels or not self._complete
+        return self.for_shard(0).read_labels(splits)
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
         """A replay has run on through what extended the recorded pass."""
         return [] if self._complete else super().extend(finished)
 
     def end_pass(self) -> None:
-        self._in_pass = False
-        if not self._complete:
-            super().end_pass()
-            read_through = self._chunks and all(split.done for split in self._chunks[-1].rest)
-            self._complete = bool(read_through)
+        self._in_pass, spools = False, list(self._spools.values())
+        if self._complete:
+            return
+        super().end_pass()
+        if failures := [spool.failure for spool in spools if spool.failure]:
+            self._give_up(failures[0])
+        elif spools and not self._has_room_failed:
+            unread = [split for split in self._splits if not split.done]
+            self._complete = all(spool.holds_all_of(unread) for spool in spools)
+            for spool in spools:
+                spool.complete = self._complete
 
     @property
     def moved(self) -> bool:
@@ -75,36 +145,16 @@ class SpooledSource(Wrapper):
 
     def discard(self) -> None:
         """Give the disk back. The next pass reads the source."""
-        if self._file:
-            self._file.close()
-        self._file, self._chunks, self._complete = None, [], False
+        for spool in self._spools.values():
+            spool.file.close()
+        self._spools, self._complete = {}, False
 
     def close(self) -> None:
         self.discard()
         super().close()
 
-    def _start_recording(self) -> None:
-        self.discard()
-        try:
-            self._file = None if self._has_room_failed else SpoolFile(labels=self._labels)
-        except NoRoomError as error:
-            self._give_up(error)
-
-    def _record(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        with closing(super().read(splits)) as chunks:
-            for chunk in chunks:
-                try:
-                    if self._file:
-                        self._chunks.append(_Recorded(self._file.append(chunk.batch), chunk.rest))
-                except NoRoomError as error:
-                    self._give_up(error)
-                yield chunk
-
-    def _replay(self, load: Callable[[StoredBatch], EdgeBatch]) -> Generator[Chunk, None, None]:
-        for stored, rest in self._chunks:
-            yield Chunk(load(stored), rest)
-
     def _give_up(self, error: NoRoomError) -> None:
-        log.warning("%s, so each pass reads the input again", error)
+        """Record no more. The files stay open until the next pass, as a worker may have one."""
+        if not self._has_room_failed:
+            log.warning("%s, so each pass reads the input again", error)
         self._has_room_failed = True
-        self.discard()
