@@ -3,7 +3,7 @@ PYTHON ?= python3
 DEV := .venv/bin
 DEMO := .venv-demo/bin
 
-.PHONY: demo test lint cluster broker bench soak clean
+.PHONY: demo test lint cluster deployment broker bench soak clean
 
 demo: .venv-demo/ready  ## the main job on made-up traffic, through Kafka if it can be started
 	mkdir -p build
@@ -11,10 +11,19 @@ demo: .venv-demo/ready  ## the main job on made-up traffic, through Kafka if it 
 
 test: .venv/ready  ## every test
 	$(DEV)/python -m streamproc.service.warm
-	$(DEV)/pytest --numprocesses 2 --dist loadfile --ignore tests/cluster $(ARGS)
+	$(DEV)/pytest --numprocesses 2 --dist loadfile --ignore tests/cluster \
+		--ignore tests/deployment/tools $(ARGS)
 
 cluster: .venv/ready  ## three brokers, and one with ACLs and a topic policy; needs javac
 	$(DEV)/pytest tests/cluster
+
+deployment: .venv/ready build/tools/ready  ## docker/ under real tools; needs root, buildah, mmdebstrap
+	PATH="$(CURDIR)/build/tools/bin:$$PATH" $(DEV)/pytest tests/deployment/tools $(ARGS)
+
+build/tools/ready:
+	micromamba create --quiet --yes --prefix $(CURDIR)/$(@D) --channel conda-forge \
+		docker-compose kubernetes-server kubernetes-client etcd
+	touch $@
 
 lint: .venv/ready
 	$(DEV)/ruff check .

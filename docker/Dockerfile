@@ -1,9 +1,10 @@
 # From the repository's root: docker build -f docker/Dockerfile -t streamproc .
-FROM python:3.12-slim AS build
+ARG BASE=python:3.12-slim
+FROM $BASE AS build
 COPY . /source
 RUN python -m venv /opt/streamproc && /opt/streamproc/bin/pip install --no-cache-dir /source
 
-FROM python:3.12-slim
+FROM $BASE
 # numba keys its cache by processor. "generic" makes the kernels compiled here valid on any host.
 ENV PATH=/opt/streamproc/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/streamproc \

@@ -11,6 +11,8 @@ x-streamproc: &streamproc
     dockerfile: docker/Dockerfile
   restart: unless-stopped
   cap_drop: [ALL]
+  read_only: true
+  tmpfs: [/var/tmp]
   depends_on:
     kafka:
       condition: service_healthy
@@ -18,6 +20,7 @@ x-streamproc: &streamproc
 services:
   kafka:
     image: apache/kafka:4.0.0
+    restart: unless-stopped
     ports: ["127.0.0.1:9092:9092"]
     environment:
       KAFKA_NODE_ID: 1
@@ -66,21 +69,26 @@ services:
       STREAMPROC_INTERVAL: 1m
       # The container listens on all its addresses, but the port is published on loopback.
       STREAMPROC_PAGE: "true"
+      STREAMPROC_EXTERNAL_URL: http://127.0.0.1:9464/
+      STREAMPROC_ALERTMANAGER: http://alertmanager:9093
     ports: ["127.0.0.1:9464:9464"]
     volumes: ["../configs:/etc/streamproc:ro", "checkpoints:/var/lib/streamproc"]
 
   prometheus:
     image: prom/prometheus:v2.53.0
+    restart: unless-stopped
     ports: ["127.0.0.1:9090:9090"]
     volumes: ["../configs/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
 
   alertmanager:
     image: prom/alertmanager:v0.27.0
+    restart: unless-stopped
     ports: ["127.0.0.1:9093:9093"]
-    volumes: ["../configs/prometheus:/etc/alertmanager:ro"]
+    volumes: ["../configs/prometheus:/etc/alertmanager:ro", "alertmanager:/alertmanager"]
 
   grafana:
     image: grafana/grafana:11.2.0
+    restart: unless-stopped
     ports: ["127.0.0.1:3000:3000"]
     environment:
       GF_AUTH_ANONYMOUS_ENABLED: "true"
@@ -91,6 +99,7 @@ services:
       - ../configs/grafana/dashboard.json:/etc/grafana/dashboards/streamproc.json:ro
 
 volumes:
+  alertmanager:
   checkpoints:
   kafka:
   prometheus:

@@ -12,8 +12,12 @@ data:
     top = 10
     baseline = "7d"
     groups = 10
-    # The page names hosts and has no login. Turn it on behind a network policy or a proxy.
-    # page = true
+    # The page names hosts and has no login, so the NetworkPolicy below limits who reaches it.
+    # This URL suits `kubectl port-forward service/streamproc 9464`. Behind a proxy, give its URL.
+    page = true
+    external_url = "http://localhost:9464/"
+    # Every Alertmanager peer. A webhook's URL goes in the Secret, as STREAMPROC_NOTIFY.
+    # alertmanager = ["http://alertmanager-0.alertmanager.monitoring:9093"]
     checkpoint_dir = "/var/lib/streamproc"
   ingest.toml: |
     name = "network"
@@ -33,6 +37,21 @@ spec:
   selector: {app: streamproc}
   ports: [{name: metrics, port: 9464}]
 ---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: streamproc
+spec:
+  podSelector:
+    matchLabels: {app: streamproc}
+  ingress:
+    # The page and the metrics share a port. Name the namespaces of your Prometheus and your proxy.
+    - from:
+        - podSelector: {}
+        - namespaceSelector:
+            matchLabels: {kubernetes.io/metadata.name: monitoring}
+      ports: [{port: metrics}]
+---
 apiVersion: apps/v1
 kind: StatefulSet
 metadata:
@@ -42,6 +61,8 @@ spec:
   # One is active. Each has its own volume, so a standby that takes over starts its run afresh
   # and learns its own baseline. With one ReadWriteMany volume for both, it would take both over.
   replicas: 2
+  # No replica is ready until the edge topic exists, and the second must not wait for the first.
+  podManagementPolicy: Parallel
   selector:
     matchLabels: {app: streamproc}
   template:
@@ -57,6 +78,15 @@ spec:
         runAsNonRoot: true
         runAsUser: 10001
         fsGroup: 10001
+        seccompProfile: {type: RuntimeDefault}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels: {app: streamproc}
       containers:
         - name: serve
           image: streamproc:0.1.0
@@ -77,19 +107,23 @@ spec:
             httpGet: {path: /readyz, port: metrics}
             periodSeconds: 5
             timeoutSeconds: 5
+          # For the default budget and baseline. See "Sizing" in docs/performance.md.
           resources:
-            requests: {cpu: "1", memory: 512Mi}
-            limits: {memory: 768Mi}
-          # Not readOnlyRootFilesystem: numba uses only a cache folder that it can write to.
+            requests: {cpu: "1", memory: 1Gi}
+            limits: {memory: 1Gi}
           securityContext:
             allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: settings, mountPath: /etc/streamproc, readOnly: true}
+            - {name: temporary, mountPath: /var/tmp}
             - {name: checkpoints, mountPath: /var/lib/streamproc}
       volumes:
         - name: settings
           configMap: {name: streamproc}
+        - name: temporary
+          emptyDir: {}
   volumeClaimTemplates:
     - metadata:
         name: checkpoints
@@ -119,6 +153,7 @@ spec:
       securityContext:
         runAsNonRoot: true
         runAsUser: 10001
+        seccompProfile: {type: RuntimeDefault}
       containers:
         - name: ingest
           image: streamproc:0.1.0
@@ -140,13 +175,17 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            requests: {cpu: 500m, memory: 384Mi}
+            requests: {cpu: 500m, memory: 768Mi}
             limits: {memory: 768Mi}
           securityContext:
             allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
             capabilities: {drop: [ALL]}
           volumeMounts:
             - {name: settings, mountPath: /etc/streamproc, readOnly: true}
+            - {name: temporary, mountPath: /var/tmp}
       volumes:
         - name: settings
           configMap: {name: streamproc}
+        - name: temporary
+          emptyDir: {}

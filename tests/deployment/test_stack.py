@@ -25,7 +25,8 @@ DOCKERFILE = (ROOT / "docker/Dockerfile").read_text()
 KUBERNETES = {
     part["kind"]: part for part in yaml.safe_load_all((ROOT / "docker/kubernetes.yaml").read_text())
 }
-PANELS = json.loads((CONFIGS / "grafana/dashboard.json").read_text())["panels"]
+DASHBOARD = json.loads((CONFIGS / "grafana/dashboard.json").read_text())
+PANELS = DASHBOARD["panels"]
 
 needs_prometheus = pytest.mark.skipif(
     not (shutil.which("prometheus") or os.environ.get("CI")), reason="Prometheus is not installed"
@@ -48,6 +49,7 @@ def stack(servers, tmp_path_factory):
         "/etc/streamproc": str(CONFIGS),
         "/var/lib/streamproc": str(folder / "state"),
         "0.0.0.0:9465": "127.0.0.1:0",
+        "alertmanager:9093": f"127.0.0.1:{free_port()}",
     }
 
     def moved(text):
@@ -66,7 +68,7 @@ def stack(servers, tmp_path_factory):
         scraping = (folder / "prometheus.yml").read_text()
         for name, port in (("serve", 9464), ("ingest", 9465)):
             scraping = scraping.replace(f"{name}:{port}", processes[name].address)
-        scraping = scraping.replace("alertmanager:9093", f"127.0.0.1:{free_port()}")
+        scraping = moved(scraping)
         (folder / "prometheus.yml").write_text(scraping)
         address = f"127.0.0.1:{free_port()}"
         flags = "--config.file=prometheus.yml", "--storage.tsdb.path=data", "--log.level=error"
@@ -95,6 +97,14 @@ def test_every_dashboard_query_returns_data(stack, panel):
         assert eventually(
             lambda target=target: stack.query(target["expr"].replace("$job", "local")), 30
         )
+
+
+@needs_prometheus
+def test_the_dashboard_marks_the_times_with_findings(stack):
+    (marks,) = (entry for entry in DASHBOARD["annotations"]["list"] if "expr" in entry)
+    expression = marks["expr"].replace("$job", "local")
+    assert stack.query(expression) == []
+    assert stack.query(expression.replace("> 0", "== 0"))
 
 
 @needs_prometheus
@@ -144,8 +154,9 @@ def test_every_settings_file_loads_with_its_commented_lines_switched_on_too(file
         assert settings.topic_setting("source").name in ("edges", "flows")
 
 
-def test_compose_publishes_on_loopback_alone_and_mounts_what_exists():
+def test_compose_restarts_all_publishes_on_loopback_alone_and_mounts_what_exists():
     for service in COMPOSE["services"].values():
+        assert service["restart"] == "unless-stopped"
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         for origin in (volume.partition(":")[0] for volume in service.get("volumes", [])):
             assert origin in COMPOSE["volumes"] or (ROOT / "docker" / origin).exists()
