@@ -30,6 +30,7 @@ class Job:
 
     def __init__(self, lab):
         self.lab, self.url, self.producer = lab, lab.create({}, partitions=2), lab.producer()
+        self.output = Topic.parse(self.url)
 
     def publish(self, minute, names, job=b"default"):
         value = result(minute, [finding(name) for name in names]).to_json()
@@ -39,7 +40,7 @@ class Job:
     def term(self, **settings):
         settings = Settings.checked({"window": "1h", "baseline": "7d", **settings})
         metrics, group = ServeMetrics(settings), f"streamproc.{name_of(self.url)}.default"
-        self.election = SimpleNamespace(output=Topic.parse(self.url), group=group, term=1)
+        self.election = SimpleNamespace(output=self.output, group=group, term=1)
         with Notifier(settings, metrics).running(self.election, 1):
             yield lambda name, receiver="webhook-1": metrics.registry.get_sample_value(
                 f"streamproc_{name}", {"job_name": "default", "receiver": receiver}

@@ -58,7 +58,7 @@ class Outbox:
         self._output, self._job, self._group = output, job, group
         self._cursor, self._loaded = first, False
         self._saved: Cursor | None = None
-        self._warned = False
+        self._warned = self._refused = False
         self._backoff = Backoff(pulse)
         self._backoff.succeeded()  # so that a refused login is retried too
 
@@ -172,17 +172,15 @@ class Outbox:
         self._loaded = True
 
     def _save(self) -> None:
-        """Commit the cursor. A failure does not hold up notifications."""
-        if self._saved == self._cursor:
+        """Commit the cursor. Notifications go on after a failure, and a refusal is not retried."""
+        if self._refused or self._saved == self._cursor:
             return
         try:
             self._store.save(self._cursor.offset, msgspec.json.encode(self._cursor).decode())
-        except AccessError as error:
-            self._warn_of_lost_cursor(error)
         except BrokerError as error:
             self._warn_of_lost_cursor(error)
-            return
-        self._saved = self._cursor
+        else:
+            self._saved = self._cursor
 
     def _warn_of_lost_cursor(self, error: Exception) -> None:
         if not self._warned:
@@ -191,4 +189,4 @@ class Outbox:
                 error,
                 self._receiver.name,
             )
-        self._warned = True
+        self._warned, self._refused = True, isinstance(error, AccessError)
