@@ -42,7 +42,7 @@ def count_cycles(graph: Adjacency) -> int:
     parts = min(usable_cores(), _MAX_THREADS) if graph.edges > _LARGE else 1
     leaves = graph.leaves
     walk = partial(_count_from, graph.offsets, graph.neighbours, leaves, parts)
-    wedges = allocate((parts, graph.nodes - leaves + 1), np.int32)
+    wedges = allocate((parts, graph.nodes - leaves), np.int32)
     return sum(in_parallel([partial(walk, part, wedges[part]) for part in range(parts)]))
 
 
@@ -56,7 +56,7 @@ def count_by_node(graph: Adjacency) -> Ints:
 
 
 def sum_cycles(graph: Graph, weights: Array | None = None) -> CycleSums:
-    """Return the sums for these edge weights. Without weights they are exact counts."""
+    """Return the sums for positive edge weights. Without weights they are exact counts."""
     if weights is None:
         dtype = np.dtype(np.int64)
         _, through = sum_by_entry(graph, one_kind(graph), np.ones(1, np.int32), np.int32)
@@ -82,7 +82,7 @@ def one_kind(graph: Adjacency) -> Array:
 def sum_by_entry(
     graph: Adjacency, kinds: Array, weights: Array, dtype: DTypeLike, *, serial: bool = False
 ) -> tuple[float, Array]:
-    """Sum the cycles' products of edge weights. An entry's edge weighs `weights[kinds[entry]]`.
+    """Sum the cycles' products of positive weights. An entry's edge has `weights[kinds[entry]]`.
 
     Return the total, and an array of `dtype` in which an edge's two entries add up to the sum
     over the cycles through it. The order of the additions is fixed. `serial` saves a second
@@ -90,7 +90,7 @@ def sum_by_entry(
     """
     parts, leaves = _WEIGHTED_PARTS if graph.edges > _LARGE and not serial else 1, graph.leaves
     walk = partial(_sum_from, graph.offsets, graph.neighbours, kinds, weights, leaves, parts)
-    wedges = allocate((parts, graph.nodes - leaves + 1), weights.dtype)
+    wedges = allocate((parts, graph.nodes - leaves), weights.dtype)
     sums = [allocate(len(kinds), dtype) for _ in range(parts)]
     totals = in_parallel([partial(walk, part, wedges[part], sums[part]) for part in range(parts)])
     for other in sums[1:]:
@@ -119,9 +119,12 @@ def _coming_list(offsets: Indices, neighbours: Indices, at: int | np.int64) -> i
 
 
 @inline
-def _place(node: int, leaves: int) -> np.uint32:
-    """Return a node's place in `wedges`. All leaves share place 0, whose sum is never used."""
-    return np.uint32(max(node - leaves + 1, 0))
+def _past_leaves(offsets: Indices, neighbours: Indices, middle: int, leaves: int) -> np.uint64:
+    """Return the first entry of a middle's list that is not a leaf. There is one: the top."""
+    at = np.uint64(offsets[np.uint32(middle)])
+    while neighbours[at] < leaves:
+        at += np.uint64(1)
+    return at
 
 
 @kernel
@@ -138,9 +141,7 @@ def _count_from(
             if middle > top:
                 break
             prefetch(neighbours, _coming_list(offsets, neighbours, entry))
-            at = np.uint64(offsets[middle])
-            while neighbours[at] < leaves:
-                at += np.uint64(1)
+            at = _past_leaves(offsets, neighbours, middle, leaves)
             while neighbours[at] < top:
                 far = np.uint32(neighbours[at] - leaves)
                 reached[np.uint64(count)] = far
@@ -169,31 +170,32 @@ def _sum_from(
     reached, one, twice_total = np.empty(len(wedges) + 1, np.uint32), np.uint64(1), 0.0
     for top in range(leaves + part, len(offsets) - 1, parts):
         start = stop = np.uint64(offsets[top])
-        count, closed = np.uint64(0), False
+        count = walked = np.uint64(0)
         while stop < np.uint64(offsets[top + 1]) and neighbours[stop] < top:
             coming = _coming_list(offsets, neighbours, np.int64(stop))
             prefetch(neighbours, coming)
             prefetch(kinds, coming)
-            second, weight = np.uint64(offsets[np.uint32(neighbours[stop])]), weights[kinds[stop]]
+            second = first = _past_leaves(offsets, neighbours, neighbours[stop], leaves)
+            weight = weights[kinds[stop]]
             while neighbours[second] < top:
-                far, wedge = _place(neighbours[second], leaves), weight * weights[kinds[second]]
+                far = np.uint32(neighbours[second] - leaves)
                 reached[count] = far
-                count += np.uint64((wedges[far] == 0) & (wedge > 0))
-                closed |= (wedges[far] > 0) & (far > 0)
-                wedges[far] += wedge
+                count += np.uint64(wedges[far] == 0)
+                wedges[far] += weight * weights[kinds[second]]
                 second += one
+            walked += second - first
             stop += one
-        wedges[0] = 0
-        for at in range(start, stop if closed else start):
+        for at in range(start, stop if walked > count else start):  # only if two wedges met
             coming = _coming_list(offsets, neighbours, np.int64(at))
             prefetch(neighbours, coming)
             prefetch(kinds, coming)
             prefetch(through, coming)
-            second, weight = np.uint64(offsets[np.uint32(neighbours[at])]), weights[kinds[at]]
+            second = _past_leaves(offsets, neighbours, neighbours[at], leaves)
+            weight = weights[kinds[at]]
             total = weight - weight
             while neighbours[second] < top:
                 wedge = weight * weights[kinds[second]]
-                cycles = wedge * max(wedges[_place(neighbours[second], leaves)] - wedge, 0)
+                cycles = wedge * (wedges[np.uint32(neighbours[second] - leaves)] - wedge)
                 total += cycles
                 through[second] += cycles
                 second += one

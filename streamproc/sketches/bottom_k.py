@@ -40,8 +40,6 @@ TABLE_BYTES_PER_EDGE = 30
 makes insertions shift more slots, and saves little: counting the sample takes as much."""
 _GROWTH_LOAD = 0.75
 """A smaller table grows when this share of its slots is in use."""
-_SWEEP_MARGIN = 0.125
-"""The largest table is swept of evicted edges when its load is this far above a full sample's."""
 _MAX_REMEMBERED = 1 << 20
 """Deleted edges keep their slots up to this many in use: memory against spotting split edges."""
 _PIECE = 1 << 16
@@ -200,8 +198,9 @@ class BottomKSample:
     def _insert(self, records: Array) -> None:
         self._add_stamps_for(records)
         while True:
+            # In the largest table, evicted edges may take half of the slots that are spare.
             largest = len(self._slots) >= self._most_slots
-            load = self._full_load + _SWEEP_MARGIN if largest else _GROWTH_LOAD
+            load = (1 + self._full_load) / 2 if largest else _GROWTH_LOAD
             most_used = int(load * (len(self._slots) - OVERFLOW))
             table = self._slots, self._stamps, self._per_rank, self._state
             done = edge_table.insert(*table, self.capacity, most_used, records)

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamproc.graph.arrays import Bytes, Ids, Ints
 from streamproc.graph.hashing import edge_hash, fmix64
-from streamproc.graph.jit import kernel
+from streamproc.graph.jit import inline, kernel, prefetch
 
 BITS_PER_ENTRY = 128
 """A counter is charged to the budget at the size of a bare edge: two 64-bit ids."""
@@ -21,6 +21,8 @@ _MAX_BITS = 1 << 32
 """A place is drawn from 32 bits of a hash."""
 _SATURATED = 0.99
 """With this share of its bits set, a counter's error is too large and too skewed to use."""
+_LOOKAHEAD = 32
+"""Marks by which a prefetch runs ahead: enough to hide a cache miss."""
 
 
 class Total(NamedTuple):
@@ -44,7 +46,7 @@ class LinearCounter:
         self.words |= words
 
     def total(self) -> Total | None:
-        """The number of marks made, or None when the bitmap is empty or too full to tell."""
+        """Return the number of marks made, or None when the bitmap is empty or too full to tell."""
         bits, clear = 64 * len(self.words), clear_share(self.words)
         if not 1 - _SATURATED < clear < 1:
             return None
@@ -54,6 +56,11 @@ class LinearCounter:
 
 def clear_share(words: Ids) -> float:
     return 1 - int(np.bitwise_count(words).sum()) / (64 * len(words))
+
+
+@inline
+def _bit(words: Ids, place: np.uint64) -> np.uint64:
+    return (place >> np.uint64(32)) * np.uint64(64 * len(words)) >> np.uint64(32)
 
 
 @kernel
@@ -70,7 +77,8 @@ def _mark(words: Ids, u: Ids, v: Ids, marks: Bytes, rows: Ints, key: np.uint64) 
     while active:
         again = np.uint64(0)
         for i in range(active):
-            at = (places[i] >> np.uint64(32)) * np.uint64(64 * len(words)) >> np.uint64(32)
+            prefetch(words, _bit(words, places[min(i + _LOOKAHEAD, active - 1)]) >> np.uint64(6))
+            at = _bit(words, places[i])
             words[at >> np.uint64(6)] |= np.uint64(1) << (at & np.uint64(63))
             more = left[i] - 1
             places[again], left[again] = fmix64(places[i]), more

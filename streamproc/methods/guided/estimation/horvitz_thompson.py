@@ -26,6 +26,8 @@ MAX_SHARP_EDGES = 250_000
 _NEGLIGIBLE, _NEGLIGIBLE_IN_FORMAT_1 = 0.5, 0.1
 """A rough variance skips its second sum if a bound on that is below this share of it. More saves
 that count on more graphs; at 0.5 their intervals widen by up to a tenth. See benchmarks.scale."""
+_NEARLY_ZERO = 1e-60
+"""Stands in for a weight of 0, which the walk cannot take."""
 
 
 class Through(NamedTuple):
@@ -214,6 +216,6 @@ def _sum_squared(graph: SampledGraph, squares: Floats, total: float) -> tuple[fl
     That division keeps them within the range of 32-bit floats. The walk has one part, as the
     results of the first are in memory beside it.
     """
-    weights = squares / max(total, 1) ** 0.25
+    weights = np.maximum(squares / max(total, 1) ** 0.25, _NEARLY_ZERO)
     scaled, by_entry = sum_by_entry(graph.lists, graph.kind_at, weights, np.float32, serial=True)
     return scaled * total, by_entry
