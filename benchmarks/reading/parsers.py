@@ -14,12 +14,12 @@ from benchmarks.common import fastest, print_table
 from benchmarks.reading.passes import flows, on_cores, struct
 from streamproc.formats.binary.pcap import capture_layout
 from streamproc.formats.binary.protobuf import ProtobufReader
-from streamproc.formats.json.recognise import json_layout
 from streamproc.formats.limits import HEAD_BYTES
 from streamproc.formats.options import ReadOptions
+from streamproc.formats.recognition.documents import json_layout
+from streamproc.formats.recognition.tables import table_layout
 from streamproc.formats.records import Layout
 from streamproc.formats.tables.arrow import spans
-from streamproc.formats.tables.layout import table_layout
 from streamproc.formats.values.addresses import from_packed, normalise
 from streamproc.formats.values.times import parse_times
 from streamproc.graph.labels import Labels

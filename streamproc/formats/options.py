@@ -39,6 +39,11 @@ class ReadOptions:
         """The families of format that the input may be in."""
         return PRESETS[self.format].families if self.format in PRESETS else tuple(Family)
 
+    @property
+    def numbered(self) -> bool:
+        """Whether the columns are given, and all by number."""
+        return bool(self.columns) and all(name.isdecimal() for name in self.columns or ())
+
     def check(self) -> None:
         """Raise UsageError if no input could be read with these options."""
         if self.format is not None and self.format not in NAMES:

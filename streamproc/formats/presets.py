@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 
 BLANKS = " "
 """The delimiter that stands for any run of spaces and tabs."""
@@ -197,12 +198,12 @@ PRODUCERS = (
 )
 
 LOG_FORMATS = ("key-value", "pan-os", "filterlog", "cisco-asa", "arrows")
-GRAPH_FORMATS = ("adjlist", "metis", "pajek", "gml", "graphml")
+GRAPH_FORMATS = ("adjlist", "metis", "pajek", "gml", "graphml", "npy")
 PRESETS = {
     preset.name: preset
     for preset in (
         Preset("edges", _TABLE),
-        Preset("csv", _TABLE, delimiters=",;"),
+        Preset("csv", _TABLE, delimiters=",;|"),
         Preset("tsv", _TABLE, delimiters="\t" + BLANKS),
         Preset("snap", _TABLE, delimiters=BLANKS),
         Preset("konect", _TABLE, delimiters=BLANKS),
@@ -225,19 +226,12 @@ NAMES = tuple(PRESETS)
 _SIDES = (
     "source:target source:destination source:dest src:dst src:dest src:tgt src:trg from:to"
     " origin:destination client:server sender:receiver sender:recipient head:tail start:end"
+    " source:dst src:target orig:resp local:remote caller:callee"
 )
+SIDES = tuple(tuple(sides.split(":")) for sides in _SIDES.split())
 _NOUNS = (
-    "ip",
-    "ipaddress",
-    "ipaddr",
-    "ipv4address",
-    "addr",
-    "address",
-    "host",
-    "node",
-    "nodeid",
-    "id",
-    "",
+    *("ip", "ipaddress", "ipaddr", "ipv4address", "addr", "address", "host"),
+    *("node", "nodeid", "id", ""),
 )
 _VAGUE = (
     *((noun + a, noun + b) for noun in ("node", "id", "host") for a, b in ("12", "ab")),
@@ -249,7 +243,7 @@ LIKELY_LABELS = frozenset(name for pair in _VAGUE for name in pair)
 COMMON_ENDPOINTS = (
     *(
         pair
-        for a, b in (sides.split(":") for sides in _SIDES.split())
+        for a, b in SIDES
         for noun in _NOUNS
         for pair in ((a + noun, b + noun), (noun + a, noun + b))
         if pair != ("start", "end")
@@ -280,6 +274,7 @@ COMMON_PORTS = (
 )
 
 
+@lru_cache(1 << 12)
 def fold(name: str) -> str:
-    """A field name without its case, spaces and punctuation."""
+    """Return a field name without its case, spaces and punctuation."""
     return "".join(filter(str.isalnum, name.casefold()))

@@ -15,7 +15,7 @@ from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.labels import Labels
 
 NO_ADDRESS, HEADER, SUMMARY = "no_address", "header", "summary"
-EXCLUDED_PORT = "excluded_port"
+EXCLUDED_PORT, COMMENT, ZERO = "excluded_port", "comment", "zero"
 """The reasons for skipping a record."""
 BATCH_ROWS = 1 << 15
 """For input that comes in rows. Its arrays stay in the cache, and Python's share is small."""
@@ -51,6 +51,7 @@ class Records:
     """Where in the input each flow's record begins. `validate` sets it."""
     ports: Bytes | None = None
     """Each flow's verdict from `values.ports`. None unless ports are asked for and could exist."""
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -66,6 +67,7 @@ class Records:
             [fault for part in parts for fault in part.faults],
             np.concatenate([np.empty(0, np.int64), *(part.offsets for part in parts)]),
             np.concatenate(ports) if any(part.ports is not None for part in parts) else None,
+            [warning for part in parts for warning in part.warnings],
         )
 
     def __len__(self) -> int:

@@ -8,10 +8,11 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
+from streamproc.errors import quoted
 from streamproc.formats.records import NO_ADDRESS, Fault, Records
 from streamproc.formats.scanning import SPACE, peek
 from streamproc.formats.values.addresses import has_early
@@ -27,6 +28,7 @@ _CONTROL = re.compile(rb"[\x00\n\r]")
 _SIEVE = 1 << 16
 """For some 500 special words: about 1% of names are looked at in vain, and it fits a cache."""
 _DOT, _NINE, _COLON = b".9:"
+_SUSPECT = 255
 
 
 class _Label(IntEnum):
@@ -57,6 +59,8 @@ class Rules:
     """Whether the labels are numbers or addresses, so that a placeholder is no label."""
     unnamed: bool = False
     """Whether no label should be a name, so that a row with two may be a header or stray text."""
+    numbers: bool = False
+    """Whether the labels are numbers, so that a word among them gets a warning."""
     hosts: bool = False
     """Whether a label that holds an address, with a port for instance, stands for the address."""
     addresses: bool = False
@@ -107,20 +111,30 @@ def validate(
         elif verdict is not None:
             skipped[verdict] += 1
         keep[row] = verdict is None
+    for labels, kinds in ((raw.sources, a), (raw.destinations, b)) if rules.numbers else ():
+        words = np.flatnonzero(keep & (kinds > _Label.FINE))
+        for row in words[labels.data[labels.starts[words]] > _DOT][:1]:
+            raw.warnings.append(
+                f"labels such as {quoted(labels[row])} stand among numbers, and are taken for"
+                " nodes: give --format edges if they are"
+            )
     return replace(raw.take(keep), skipped=skipped, faults=faults)
 
 
 def _classify(labels: Labels, rules: Rules, plain: bool) -> Array:
-    odd = np.empty(len(labels), np.bool_)
-    _screen(labels.data, labels.starts, labels.ends, _sieve(rules), rules.addresses, odd)
+    kinds = np.empty(len(labels), np.uint8)
+    name = _Label.NAME.value * (rules.unnamed or rules.numbers)
+    last = _NINE if rules.numbers else 255
+    _screen(
+        labels.data, labels.starts, labels.ends, _sieve(rules), rules.addresses, name, last, kinds
+    )
     if not plain and not _is_text(labels):
-        odd[:] = True
+        kinds[:] = _SUSPECT
     if rules.hosts:
         hosts_in(labels)
     else:
         drop_zero_fractions(labels)
-    kinds = np.zeros(len(labels), np.uint8)
-    if odd.any():
+    if kinds.any() and (odd := kinds == _SUSPECT).any():
         suspects = labels.take(odd)
         _, firsts, which = np.unique(suspects.ids(), return_index=True, return_inverse=True)
         kinds[odd] = np.array([_judge(suspects[row], rules) for row in firsts], np.uint8)[which]
@@ -154,14 +168,12 @@ def _judge(label: bytes, rules: Rules) -> _Label:
     if text in rules.words:
         return _Label.WORD
     identifier = text[0].isdigit() or text.count(":") > 1
-    return _Label.NAME if rules.unnamed and not identifier else _Label.FINE
+    return _Label.NAME if (rules.unnamed or rules.numbers) and not identifier else _Label.FINE
 
 
-@cache
+@lru_cache(1 << 6)
 def _sieve(rules: Rules) -> Flags:
     """By `_slot`: whether a label that does not begin with a digit needs a closer look."""
-    if rules.unnamed:
-        return np.ones(_SIEVE, np.bool_)
     words = Labels.from_bytes(
         [word.encode() for word in {"-", *PLACEHOLDERS, *rules.words} if word]
     )
@@ -204,9 +216,19 @@ def _trim(data: Bytes, start: int, end: int) -> tuple[int, int]:
 
 @lean_kernel
 def _screen(
-    data: Bytes, starts: Ints, ends: Ints, sieve: Flags, addresses: bool, odd: Flags
+    data: Bytes,
+    starts: Ints,
+    ends: Ints,
+    sieve: Flags,
+    addresses: bool,
+    name: int,
+    last: int,
+    kinds: Bytes,
 ) -> None:
-    """Trim the spans, and flag at least those that `_judge` would not find fine."""
+    """Trim the spans, and mark those that `_judge` must see.
+
+    Other words get `name`, as do numbers whose last byte is above `last`.
+    """
     for i in range(len(starts)):
         start, end = starts[i], ends[i]
         if start < end and not (
@@ -214,10 +236,13 @@ def _screen(
         ):
             starts[i], ends[i] = start, end = _trim(data, start, end)
         if not 0 < end - start <= MAX_LABEL_BYTES:
-            odd[i] = True
+            kinds[i] = _SUSPECT
         elif addresses:
-            odd[i] = not (has_early(data, start, end, _DOT) or has_early(data, start, end, _COLON))
+            dotted = has_early(data, start, end, _DOT) or has_early(data, start, end, _COLON)
+            kinds[i] = 0 if dotted else _SUSPECT
         elif _DOT < peek(data, start) <= _NINE:
-            odd[i] = False
+            kinds[i] = name * (peek(data, end - 1) > last)
+        elif has_early(data, start, end, _COLON):
+            kinds[i] = 0
         else:
-            odd[i] = sieve[_slot(data, start, end)] and not has_early(data, start, end, _COLON)
+            kinds[i] = _SUSPECT if sieve[_slot(data, start, end)] else name

@@ -8,6 +8,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cached_property
 from typing import Any, BinaryIO, cast
 
 from streamproc.errors import InputError, printable
@@ -27,17 +28,18 @@ class Member(File, ABC):
     """A file in an archive, which can be read only from its start."""
 
     def __init__(self, archive: File, name: str, size: int) -> None:
-        super().__init__(archive.path, f"{archive.name}/{printable(name)}")
-        self._archive, self._inner_name, self.size = archive, name, size
+        self.path, self.name, self.size = archive.path, f"{archive.name}/{printable(name)}", size
+        self._archive, self._inner_name = archive, name
 
     def identity(self) -> list[Any]:
         return [*self._archive.identity(), self._inner_name]
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
-        with self._archive.open() as file, ExitStack() as opened:
+        self.check()
+        with ExitStack() as opened:
             with _unpacking():
-                read = self._reader(file, opened)
+                read = self._reader(opened)
             yield cast(BinaryIO, _Unpacked(read, self.size))
 
     def has_grown(self) -> bool:
@@ -45,17 +47,37 @@ class Member(File, ABC):
         return False
 
     @abstractmethod
-    def _reader(self, file: BinaryIO, opened: ExitStack) -> Callable[[int], bytes]: ...
+    def _reader(self, opened: ExitStack) -> Callable[[int], bytes]: ...
+
+
+class _OpenZip:
+    """A zip archive that its members share, so that each process reads its directory once."""
+
+    def __init__(self, archive: File) -> None:
+        self._archive = archive
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _OpenZip, (self._archive,)
+
+    @cached_property
+    def file(self) -> zipfile.ZipFile:
+        return zipfile.ZipFile(self._archive.path)
+
+    def close(self) -> None:
+        if file := self.__dict__.pop("file", None):
+            file.close()
 
 
 class _ZipMember(Member):
-    def __init__(self, archive: File, info: zipfile.ZipInfo) -> None:
+    def __init__(self, archive: File, shared: _OpenZip, info: zipfile.ZipInfo) -> None:
         super().__init__(archive, info.filename, info.file_size)
-        self._info = info
+        self._shared, self._info = shared, info
 
-    def _reader(self, file: BinaryIO, opened: ExitStack) -> Callable[[int], bytes]:
-        archive = opened.enter_context(zipfile.ZipFile(file))
-        return opened.enter_context(archive.open(self._info)).read
+    def close(self) -> None:
+        self._shared.close()
+
+    def _reader(self, opened: ExitStack) -> Callable[[int], bytes]:
+        return opened.enter_context(self._shared.file.open(self._info)).read
 
 
 class _TarMember(Member):
@@ -63,14 +85,14 @@ class _TarMember(Member):
         super().__init__(archive, info.name, info.size)
         self._offset = info.offset_data
 
-    def _reader(self, file: BinaryIO, opened: ExitStack) -> Callable[[int], bytes]:
-        content = Content(file, None)
+    def _reader(self, opened: ExitStack) -> Callable[[int], bytes]:
+        content = Content(opened.enter_context(self._archive.open()), None)
         content.start_at(self._offset)
         return content.read
 
 
 class _Unpacked(io.RawIOBase):
-    """So many bytes of a stream, with no seeking: a member could only unpack itself again."""
+    """A member's bytes. It cannot seek, as that would mean unpacking it again."""
 
     def __init__(self, read: Callable[[int], bytes], size: int) -> None:
         self._read, self._size, self._position = read, size, 0
@@ -95,7 +117,7 @@ def is_archive(found: File | Pipe) -> bool:
 
 
 def members_of(archive: File) -> Sequence[File]:
-    """Its files, hidden ones left out. What is no whole archive, or a spreadsheet, stays itself."""
+    """Return the files that are not hidden. A spreadsheet or a cut zip is returned as it is."""
     with archive.open() as file:
         tarred = _TAR.match(Content(file, None).read(tarfile.BLOCKSIZE))
     members = _tar_members(archive) if tarred else _zip_members(archive)
@@ -113,7 +135,8 @@ def _zip_members(archive: File) -> Sequence[File]:
     if any(info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for info in infos):
         # zipfile unpacks the others without a bound on memory, or not at all.
         raise InputError("the zip archive is not packed with deflate: unpack it into a pipe")
-    return [_ZipMember(archive, info) for info in infos if not _HIDDEN.search(info.filename)]
+    shared = _OpenZip(archive)
+    return [_ZipMember(archive, shared, i) for i in infos if not _HIDDEN.search(i.filename)]
 
 
 def _tar_members(archive: File) -> Sequence[File]:

@@ -2,52 +2,66 @@
 
 import logging
 import os
-from collections import Counter
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
 from streamproc.errors import InputError
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import NO_ADDRESS, NoEdgesError, Records, no_ports
+from streamproc.formats.records import NO_ADDRESS, Layout, NoEdgesError, Records, no_ports
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.archives import is_archive, members_of
 from streamproc.sources.blocks import ParseContext
+from streamproc.sources.companions import compare, named_as_companion
 from streamproc.sources.contract import Chunk, Plan, Source, Split
-from streamproc.sources.inputs import File, Pipe, find_inputs, is_companion
-from streamproc.sources.parts import MalformedError, Part, open_part
+from streamproc.sources.inputs import File, Pipe, find_inputs
+from streamproc.sources.parts import MalformedError, Part, StreamPart, open_part
 
 log = logging.getLogger(__name__)
 
 _NEWER_OPTIONS = ("time_format", "exclude_ports")
 """These are in a plan only when set, so that checkpoints from before them still match."""
 _NAMED_FILES = 20
+_WARNING_END = 30
+"""So many characters at the end of a warning, its advice, tell its kind."""
 
 
 class FileSource(Source):
     """The files that exist when it is made, each recognised on its own.
 
-    Pipes are spooled to a temporary file, unless `once` promises a single pass.
+    Pipes are spooled to a temporary file, unless `once` promises a single pass. Without
+    `verify`, no file is read through to check the number of edges that it promises.
     """
 
     def __init__(
-        self, paths: Sequence[str | os.PathLike[str]], options: ReadOptions, *, once: bool = False
+        self,
+        paths: Sequence[str | os.PathLike[str]],
+        options: ReadOptions,
+        *,
+        once: bool = False,
+        verify: bool = True,
     ) -> None:
         options.check()
         self._options = options
         self._held: list[File | Pipe] = []
         """All that must be closed, which includes archives and the files left out."""
-        self._parts: list[Part] = []
+        self.parts: list[Part] = []
+        self.left_out: dict[str, str] = {}
+        """The files that hold no edges, each with the reason."""
         self._probed = False
         self._processes = 1
         self.filter: Callable[[EdgeBatch], EdgeBatch] | None = None
+        self._told: set[str] = set()
         self._growing: set[str] = set()
         self.warnings: list[str] = []
         """What was left out, and what may have been meant otherwise."""
         try:
             self._held.extend(find_inputs(paths))
-            self._recognise([f for found in list(self._held) for f in self._files(found, once)])
+            self._recognise(
+                [f for found in list(self._held) for f in self._files(found, once)], verify
+            )
             self.bipartite = options.bipartite or self._declared_bipartite()
         except BaseException:
             self.close()
@@ -64,13 +78,13 @@ class FileSource(Source):
 
     def begin_pass(self, workers: int) -> list[Split]:
         self._processes = workers
-        for part in self._parts:
+        for part in self.parts:
             if workers > 1 and isinstance(part.input, Pipe):  # another process cannot read it
                 part.input = self._spooled(part.input)
         self.end_pass()
         total = max(sum(found.size for found in self._inputs), 1)
         splits = []
-        for i, part in enumerate(self._parts):
+        for i, part in enumerate(self.parts):
             # Cutting every large file into one piece a worker lets any fair deal balance.
             large = 4 * workers * part.input.size > total
             with _blaming(part.input):
@@ -108,37 +122,58 @@ class FileSource(Source):
         return spool
 
     def _files(self, found: File | Pipe, once: bool) -> Sequence[File | Pipe]:
-        """The input itself, or the members of an archive."""
+        """Return the input itself, or the members of an archive."""
         with _blaming(found):
             packed = is_archive(found)
         if isinstance(found, Pipe) and (packed or not once):
             found = self._spooled(found)
+        if not (packed and isinstance(found, File)):
+            return [found]
         with _blaming(found):
-            return members_of(found) if packed and isinstance(found, File) else [found]
+            self._held += (members := members_of(found))
+        return members
 
-    def _recognise(self, inputs: Sequence[File | Pipe]) -> None:
-        """Open each, leaving out those that hold no edges, unless there are no others."""
+    def _recognise(self, inputs: Sequence[File | Pipe], verify: bool) -> None:
+        """Open each input, leaving out those that hold no edges, unless there are no others."""
         names = {found.name for found in inputs}
-        data = [found for found in inputs if not is_companion(found, names)] or inputs
-        refusals = []
-        for found in data:
+        companions = {name: why for name in names if (why := named_as_companion(name, names))}
+        self.left_out = companions if len(companions) < len(names) else {}
+        refusals, layouts = [], dict[Layout, Layout]()
+        for found in (found for found in inputs if found.name not in self.left_out):
             try:
                 with _blaming(found):
-                    self._parts.append(open_part(found, self._options))
-                self._held.append(self._parts[-1].input)
-                names.discard(found.name)
+                    part = open_part(found, self._options, verify=verify)
             except NoEdgesError as error:
-                refusals.append(error)
+                refusals.append(error.with_traceback(None))
+                self.left_out[found.name] = str(error).removeprefix(f"{found.name}: ")
+                continue
+            if isinstance(part, StreamPart):  # the thousands of logs in a bucket share a reader
+                part.layout = layouts.setdefault(part.layout, part.layout)
+            self.parts.append(part)
+            self._held.append(part.input)
         if refusals and not (self._piped or any(found.size for found in self._inputs)):
             raise refusals[0]
-        if names:
-            shown = ", ".join(sorted(names)[:_NAMED_FILES])
+        self._compare_parts()
+
+    def _compare_parts(self) -> None:
+        """Leave out, or warn of, a table that is unlike the other files."""
+        filled = [part for part in self.parts if part.input.size]
+        left_out, doubted = compare({p.input.name: p.choice and p.choice.contents for p in filled})
+        self.parts = [part for part in self.parts if part.input.name not in left_out]
+        self.left_out = dict(sorted((self.left_out | left_out).items()))
+        if names := list(self.left_out):
             more = f" and {len(names) - _NAMED_FILES:,} more" if len(names) > _NAMED_FILES else ""
+            shown = ", ".join(names[:_NAMED_FILES])
             self.warnings.append(f"left out, as they hold no edges: {shown}{more}")
+        for why, files in _grouped((why, name) for name, why in doubted.items()).items():
+            self.warnings.append(
+                f"{files}: read as part of the same graph as the other files, though {why}:"
+                " if it holds something else, name only the files of edges"
+            )
 
     @property
     def _inputs(self) -> list[File | Pipe]:
-        return [part.input for part in self._parts]
+        return [part.input for part in self.parts]
 
     @property
     def _piped(self) -> bool:
@@ -149,13 +184,21 @@ class FileSource(Source):
             yield (nothing := Records.join([])), Chunk(self._edges_of(nothing), [])
         context = ParseContext(self._edges_of, self._processes)
         for i, split in enumerate(splits):
-            part, later = self._parts[split.part], list(splits[i + 1 :])
+            part, later = self.parts[split.part], list(splits[i + 1 :])
             with _blaming(part.input):
                 for records, batch, left in part.read(split, context):
                     part.input.check()
+                    self._note(part, records.warnings)
                     if self._options.exclude_ports and len(records) and records.ports is None:
                         raise no_ports(part.description)
                     yield records, Chunk(batch, later if left is None else [left, *later])
+
+    def _note(self, part: Part, warnings: list[str]) -> None:
+        """Keep the first warning of each kind that reading the records gives."""
+        for warning in warnings:
+            if (kind := warning[-_WARNING_END:]) not in self._told:
+                self._told.add(kind)
+                self.warnings.append(f"{part.input.name}: {warning}")
 
     def _edges_of(self, records: Records) -> EdgeBatch:
         batch = records.batch(self.bipartite)
@@ -177,35 +220,37 @@ class FileSource(Source):
     def _report_lack(self, flows: int, skipped: Counter[str]) -> None:
         name = _and_others([found.name for found in self._inputs])
         if flows:
-            raise InputError(f"{name}: {no_ports(self._parts[0].description)}")
+            raise InputError(f"{name}: {no_ports(self.parts[0].description)}")
         if skipped[NO_ADDRESS]:
             raise InputError(
                 f"{name}: none of the {skipped[NO_ADDRESS]:,} records has both endpoints when read"
-                f" as {self._parts[0].description}; name them with --columns"
+                f" as {self.parts[0].description}; name them with --columns"
             )
-        log.warning("%s: there are no records, so the graph is empty", name)
+        self.warnings.append(f"{name}: there are no records, so the graph is empty")
 
     def _declared_bipartite(self) -> bool:
-        sides = {part.bipartite: part.input.name for part in self._parts if part.input.size}
+        sides = {part.bipartite: part.input.name for part in self.parts if part.input.size}
         if len(sides) > 1:
             raise InputError(
                 f"{sides[True]} is bipartite and {sides[False]} is not:"
                 " give --bipartite to read them all that way"
             )
-        return any(part.bipartite for part in self._parts)
+        return any(part.bipartite for part in self.parts)
 
     def _announce(self) -> None:
-        names: dict[str, list[str]] = {}
-        for part in self._parts:
-            names.setdefault(part.description, []).append(part.input.name)
         sides = ", bipartite" if self.bipartite else ""
-        for description, files in names.items():
-            log.info("Reading %s as %s%s", _and_others(files), description, sides)
-        hints: dict[str, list[str]] = {}
-        for part in self._parts:
-            for warning in part.warnings:
-                hints.setdefault(warning, []).append(part.input.name)
-        self.warnings += [f"{_and_others(files)}: {hint}" for hint, files in hints.items()]
+        for layout, files in _grouped((p.description, p.input.name) for p in self.parts).items():
+            log.info("Reading %s as %s%s", files, layout, sides)
+        doubts = _grouped((text, p.input.name) for p in self.parts for text in p.warnings)
+        self.warnings += [f"{files}: {text}" for text, files in doubts.items()]
+
+
+def _grouped(statements: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Return each distinct statement with the files that it is about, from (statement, file)."""
+    files = defaultdict(list)
+    for statement, name in statements:
+        files[statement].append(name)
+    return {statement: _and_others(names) for statement, names in files.items()}
 
 
 def _and_others(names: Sequence[str]) -> str:

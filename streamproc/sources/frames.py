@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from streamproc.errors import InputError, printable, quoted
 from streamproc.formats.options import ReadOptions
+from streamproc.formats.recognition.sample import SAMPLE_ROWS
 from streamproc.formats.records import BATCH_ROWS, Records, no_ports
 from streamproc.formats.tables.arrow import ArrowReader, flat
-from streamproc.formats.tables.sample import SAMPLE_ROWS
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.arrays import RowSource
 
@@ -32,7 +32,7 @@ class FrameSource(RowSource):
                 raise InputError(f"the table has several columns named {quoted(name)}")
         self._table = table.select(self._reader.wanted)
         self._rows, self._bipartite = len(table), options.bipartite
-        self.warnings = self._reader.warnings
+        self.warnings = self._reader.choice.warnings
         self._refuse_if_lacking(options)
 
     def _batch(self, start: int, stop: int) -> EdgeBatch:
@@ -54,7 +54,7 @@ class FrameSource(RowSource):
             ported = records.ports is not None and records.ports.any()
             if edges and (ported or not options.exclude_ports):
                 return
-        description = f"a table {self._reader.columns.describe(self._reader.names)}"
+        description = f"a table {self._reader.description}"
         if edges:
             raise no_ports(description)
         if self._rows:

@@ -2,14 +2,14 @@
 
 import hashlib
 import io
+import logging
 import os
-import re
 import stat
 import sys
 import tempfile
 import uuid
 import zlib
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO
@@ -17,23 +17,14 @@ from typing import IO, Any, BinaryIO
 from streamproc.errors import InputError, SourceChangedError, printable
 from streamproc.formats.streams import Rejoined
 
+log = logging.getLogger(__name__)
+
 _COPY_BYTES = 1 << 20
 _FINGERPRINT_BYTES = 4096
-_COMPANIONS = re.compile(
-    r"(?i)(readme|licen[cs]e|copying|changelog|(md5|sha\d+)sums?)([._-].*)?"
-    r"|(stderr|stdout|conn-summary|stats|suricata-start)\.(.*\.)?log(\.gz)?|CITATION(\.cff)?|_SUCCESS"
-    r"|.*\.(md|rst|bib|pdf|html?|png|jpe?g|svg|gephi|md5|sha256)"
-)
-"""Documentation, checksums, pictures, and what Zeek, Suricata and Spark put beside their output."""
-_NODE_TABLES = re.compile(
-    r"(?i)(?!.*(edge|link))(.*[-_. ])?\[?(nodes|vertices|node_?list|labels|features|communities)\]?"
-    r"(\.\w{1,7}){0,2}"
-)
-"""Rows such as `node label` look just like edges, so only the name can tell."""
 
 
 class _FirstBytes(io.BufferedReader):
-    """A file that ends where it once did."""
+    """A file that seems to end at the size that it had when it was found."""
 
     def __init__(self, path: Path, size: int) -> None:
         super().__init__(io.FileIO(path))
@@ -67,7 +58,7 @@ class File:
         self.has_grown()
 
     def has_grown(self) -> bool:
-        """Raises SourceChangedError if it has changed in any other way."""
+        """Whether the file is longer now. Raises SourceChangedError for any other change."""
         with suppress(OSError):
             if (stamp := self._current_stamp()) == self._stamp:
                 return False
@@ -86,7 +77,7 @@ class File:
         return status.st_size, status.st_mtime_ns, status.st_ino
 
     def _current_fingerprint(self) -> int:
-        """Of both ends of what it held at first. It tells appending from writing afresh."""
+        """Return a checksum of both ends of the original bytes, which appending leaves alone."""
         with _FirstBytes(self.path, self._stamp[0]) as file:
             head = file.read(_FINGERPRINT_BYTES)
             file.seek(max(self._stamp[0] - _FINGERPRINT_BYTES, 0))
@@ -162,7 +153,7 @@ class Pipe:
         return data
 
     def preview(self) -> Rejoined:
-        """The stream, such that `open` will give the same bytes again."""
+        """Return the stream, keeping what is read so that `open` can give it again."""
         assert self._seen is not None
         return Rejoined(self._seen.getvalue(), self)
 
@@ -201,7 +192,7 @@ def find_inputs(paths: Sequence[str | os.PathLike[str]]) -> Iterator[File | Pipe
         try:
             mode = 0 if given == "-" else os.stat(given).st_mode  # noqa: PTH116, as Path("") is "."
             if stat.S_ISDIR(mode):
-                files = _files_under(path)
+                files = _files_under(path, set())
                 if not files:
                     raise InputError(f"the folder {printable(given)} holds no files")
                 yield from map(File, files)
@@ -214,27 +205,26 @@ def find_inputs(paths: Sequence[str | os.PathLike[str]]) -> Iterator[File | Pipe
             raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
 
 
-def is_companion(found: File | Pipe, names: Container[str]) -> bool:
-    """Whether it is named like the notes or nodes that come with edges, among these inputs."""
-    folder, slash, name = found.name.rpartition("/")
-    if konect := re.fullmatch(r"(?:meta|ent|rel)\.([^.]+).*", name):
-        return f"{folder}{slash}out.{konect[1]}" in names
-    return bool(_COMPANIONS.fullmatch(name) or _NODE_TABLES.fullmatch(name))
-
-
 def _shareable(path: Path) -> File | Pipe:
     """A name such as /dev/stdin means another file in a worker, so follow it to its target."""
     target = path.resolve()
     return File(target, printable(str(path))) if target.exists() else Pipe(path)
 
 
-def _files_under(folder: Path) -> list[Path]:
+def _files_under(folder: Path, visited: set[tuple[int, int]]) -> list[Path]:
+    """Return the files in and below a folder. Links are followed, and no folder is listed twice."""
+    status = folder.stat()
+    if (status.st_dev, status.st_ino) in visited:
+        return []
+    visited.add((status.st_dev, status.st_ino))
     files = []
     for path in sorted(folder.iterdir()):
         if path.name.startswith("."):
             continue
-        if path.is_dir() and not path.is_symlink():
-            files += _files_under(path)
+        if path.is_dir():
+            files += _files_under(path, visited)
         elif path.is_file():
             files.append(path)
+        elif path.is_symlink() and not path.exists():
+            log.warning("%s is left out: the link leads nowhere", printable(str(path)))
     return files

@@ -8,9 +8,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from streamproc.errors import InputError, quoted
+from streamproc.formats.columns import Choice
 from streamproc.formats.limits import MAX_RECORD_BYTES
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.recognise import load_whole, recognise
+from streamproc.formats.recognition.container import recognise
+from streamproc.formats.recognition.lookahead import Lookahead, load_whole
 from streamproc.formats.records import BATCH_ROWS, Fault, Layout, Records
 from streamproc.formats.streams import Content
 from streamproc.formats.tables.reader import line_at
@@ -30,7 +32,7 @@ Step = tuple[Records, EdgeBatch, Split | None]
 
 
 class MalformedError(InputError):
-    """Its message begins with the place in the file."""
+    """A malformed record. The message begins with its place in the file."""
 
 
 @dataclass
@@ -53,6 +55,10 @@ class StreamPart:
     @property
     def warnings(self) -> tuple[str, ...]:
         return self.layout.warnings
+
+    @property
+    def choice(self) -> Choice | None:
+        return getattr(self.layout.reader, "choice", None)
 
     def splits(self, part: int, pieces: int) -> list[Split]:
         start, size = self.layout.start, self.input.size
@@ -155,7 +161,7 @@ class _Lines:
 
 @dataclass
 class ParquetPart:
-    """Splits count rows."""
+    """A Parquet file. Its splits count rows."""
 
     input: File
     reader: "ParquetReader"
@@ -167,7 +173,11 @@ class ParquetPart:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.reader.table.warnings
+        return self.reader.table.choice.warnings
+
+    @property
+    def choice(self) -> Choice:
+        return self.reader.table.choice
 
     def splits(self, part: int, pieces: int) -> list[Split]:
         groups = self.reader.groups
@@ -212,11 +222,11 @@ class _Recognition:
             yield content
 
 
-def open_part(found: File | Pipe, options: ReadOptions) -> Part:
+def open_part(found: File | Pipe, options: ReadOptions, *, verify: bool = True) -> Part:
     """Recognise the format. A pipe of Parquet is spooled, since that is read from its end."""
     recognition = _Recognition(found, options.encoding)
     try:
-        if layout := recognise(recognition.opened, options):
+        if layout := recognise(Lookahead(recognition.opened, verify), options):
             kind = WholePart if layout.whole else StreamPart
             return kind(recognition.input, layout, bool(recognition.plain), options.encoding)
         if isinstance(found, Member):

@@ -8,7 +8,7 @@ import pytest
 
 import streamproc
 from streamproc.errors import InputError
-from streamproc.formats import recognise
+from streamproc.formats.recognition import lookahead
 from streamproc.methods.exact import Exact
 from tests.formats.reading import pairs_of
 from tests.formats.writers.damage import damaged
@@ -28,9 +28,10 @@ def flags(name):
 @pytest.mark.parametrize("name", GRAPHS)
 def test_one_graph_has_the_same_edges_in_every_format(load, name):
     content, edges = GRAPHS[name](GRAPH), {frozenset(map(str, edge)) for edge in GRAPH.edges}
+    saved = content if name == "npy" else content.replace(b"\n", b"\r\n")
     for batches in (
         load(content, **flags(name)),
-        load(gzip.compress(content.replace(b"\n", b"\r\n")), format=name.split("/")[0]),
+        load(gzip.compress(saved), format=name.split("/")[0]),
     ):
         assert set(map(frozenset, pairs_of(*batches))) == edges
         assert drive(Exact(None), *batches).value == brute_force(list(GRAPH.edges)) > 0
@@ -95,6 +96,6 @@ def test_a_long_json_document_is_loaded_whole_up_to_the_limit(load, monkeypatch,
     content = json.dumps({"links": [{"source": i, "target": i + 1} for i in range(40_000)]})
     assert len(pairs_of(*load(content))) == 40_000
     assert "loaded whole" in caplog.text
-    monkeypatch.setattr(recognise, "MAX_WHOLE_BYTES", 1_000_000)
+    monkeypatch.setattr(lookahead, "MAX_WHOLE_BYTES", 1_000_000)
     with pytest.raises(InputError, match="larger than the limit of 1,000,000 bytes"):
         load(content)

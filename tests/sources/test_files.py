@@ -167,10 +167,11 @@ def test_a_missing_file_or_an_empty_folder_is_refused_at_once(tmp_path, path):
 
 
 @pytest.mark.parametrize("text", ["", "# nothing\n", "src,dst\n", "[]", "No matching flows\n"])
-def test_input_without_records_is_an_empty_graph_with_a_warning(path, caplog, text):
+def test_input_without_records_is_an_empty_graph_with_a_warning(path, text):
     path.write_text(text)
-    assert pairs_of(*read(path)) == []
-    assert "there are no records" in caplog.text
+    source = opened(path)
+    assert pairs_in(source, source.begin_pass(1)) == []
+    assert "there are no records" in source.warnings[0]
 
 
 def test_bipartite_and_ordinary_files_do_not_mix_silently(tmp_path):

@@ -11,9 +11,9 @@ import pyarrow.parquet as pq
 
 from streamproc.errors import InputError, printable
 from streamproc.formats.options import ReadOptions
+from streamproc.formats.recognition.sample import SAMPLE_ROWS
 from streamproc.formats.records import BATCH_ROWS, Records
 from streamproc.formats.tables.arrow import ArrowReader
-from streamproc.formats.tables.sample import SAMPLE_ROWS
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,9 @@ class ParquetReader:
             sample = parquet.schema_arrow.empty_table() if first is None else pa.table(first)
             sizes = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
             table = ArrowReader.recognise(sample, options)
-        producer = table.columns.producer
+        producer = table.choice.columns.producer
         name = f"{producer.name} (Parquet)" if producer else "Parquet"
-        description = f"{name}, {table.columns.describe(table.names)}"
-        return cls(description, table, tuple(accumulate(sizes, initial=0)))
+        return cls(f"{name}, {table.description}", table, tuple(accumulate(sizes, initial=0)))
 
     def read(self, file: BinaryIO, start: int, end: int) -> Iterator[tuple[Records, int]]:
         """Batches of these rows, each with the position after it. `end` ends a row group."""

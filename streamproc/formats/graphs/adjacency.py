@@ -13,6 +13,8 @@ from streamproc.graph.labels import Labels
 _NO_LABEL = re.compile(
     rb"#[^\r\n]*|%(?<![^\r\n]%)[^\r\n]*|:(?<!::)(?!\S)|->|,|;|\"|\xef\xbb\xbf|\xc2\xa0|\xe2\x80\x8b"
 )
+_TUPLE = re.compile(rb"\([^()\r\n]*\)")
+"""NetworkX writes a node such as `(0, 1)` with its blank."""
 _METIS_HEADER = re.compile(
     rb"\s*(\d{1,18})[ \t]+(\d{1,18})(?:[ \t]+([01]{1,3}))?(?:[ \t]+(\d{1,3}))?[ \t]*(\n|$)"
 )
@@ -20,8 +22,12 @@ _METIS_HEADER = re.compile(
 
 def read_adjlist(text: bytes) -> Records:
     """Each line is a node and then its neighbours, as NetworkX writes them or as `a: b, c`."""
-    words, _, places = _words(_NO_LABEL.sub(lambda found: b" " * len(found[0]), text))
+    masked = _TUPLE.sub(lambda found: b"_" * len(found[0]), text)
+    words, _, places = _words(_NO_LABEL.sub(lambda found: b" " * len(found[0]), masked))
+    words = Labels(np.frombuffer(text, np.uint8), words.starts, words.ends)
     neighbours = np.flatnonzero(places > 0)
+    if not len(neighbours) and (joined := re.search(rb"(?m)^\w+([:|/])\w+\1\w+", text)):
+        raise InputError(f"only blanks, commas and semicolons split {quoted(joined[0])} into nodes")
     nodes = words.take(neighbours - places[neighbours])
     return Records(nodes, words.take(neighbours), offsets=nodes.starts.copy())
 

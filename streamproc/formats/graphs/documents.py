@@ -1,13 +1,18 @@
-"""Graphs written as documents, with a list of nodes before the edges."""
+"""Graphs written as documents, which are loaded whole."""
 
+import io
 import re
 from collections.abc import Mapping
 from dataclasses import replace
+from tokenize import TokenError
 from typing import Any, NoReturn
 from xml.parsers import expat
 
+import numpy as np
+
 from streamproc.errors import InputError, printable
 from streamproc.formats.records import Fault, Records
+from streamproc.formats.values.numbers import are_whole
 from streamproc.graph.labels import Labels
 
 _PAJEK_WORD = re.compile(rb'"([^"]*)"|(\S+)')
@@ -71,6 +76,8 @@ def read_pajek(text: bytes) -> Records:
     for line in re.finditer(rb"[^\r\n]+", text):
         words = [quoted or bare for quoted, bare in _PAJEK_WORD.findall(line[0])]
         problem = None
+        if words and re.fullmatch(rb"\d+:", words[0]):  # the number of the edge's relation
+            del words[0]
         if not words or words[0].startswith(b"%"):
             continue
         if words[0].startswith(b"*"):
@@ -97,6 +104,20 @@ def read_pajek(text: bytes) -> Records:
         if problem:
             return replace(Records.join([]), faults=[Fault(line.start(), problem)])
     return _records(ends, labels)
+
+
+def read_npy(data: bytes) -> Records:
+    """An array of whole numbers with a row for each edge, or a column as in PyTorch Geometric."""
+    try:
+        array = np.load(io.BytesIO(data), allow_pickle=False)
+    except (ValueError, EOFError, SyntaxError, TokenError, MemoryError) as error:
+        raise InputError(f"the array is truncated or malformed ({printable(str(error))})") from None
+    whole = array.dtype.kind in "iu" or (array.dtype.kind == "f" and are_whole(array))
+    if array.ndim != 2 or 2 not in array.shape or not whole:
+        raise InputError(f"the array holds {array.shape} of {array.dtype}, not pairs of integers")
+    array = array.astype(np.uint64 if array.dtype.kind == "u" else np.int64)
+    sources, destinations = array.T if array.shape[1] == 2 else array
+    return Records(Labels.from_integers(sources), Labels.from_integers(destinations))
 
 
 def _decoded(text: bytes) -> tuple[str, bool]:

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 import msgspec
 import numpy as np
 
-from streamproc.formats.columns import Columns
+from streamproc.formats.columns import Choice, Columns
 from streamproc.formats.json.fields import values_at
 from streamproc.formats.json.framing import PROBLEMS, frame
 from streamproc.formats.json.syntax import doubtful
@@ -37,26 +37,29 @@ class Fields(NamedTuple):
 @dataclass(frozen=True)
 class JsonReader:
     description: str
-    choices: tuple[Fields, ...]
+    spellings: tuple[Fields, ...]
     """A record with no endpoints under the first of these is tried under the others."""
     options: ReadOptions
     rules: Rules
     lists: bool = False
     """Whether a list stands for its first item, as from tshark and Elasticsearch's `fields`."""
+    choice: Choice | None = None
     lines: bool = True
     array: bool = False
     textual = True
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         text, spans, faults, used = valid_spans(data, final, self.lines, self.array, self.rules)
-        records = self._read(text, spans, self.choices, data.isascii())
+        records = self._read(text, spans, self.spellings, data.isascii())
         return replace(records, faults=faults + records.faults), used
 
     def boundary(self, data: bytes) -> int | None:
         return line_boundary(data) if self.lines else None
 
-    def _read(self, text: Bytes, spans: Ints, choices: tuple[Fields, ...], plain: bool) -> Records:
-        paths, columns = choices[0]
+    def _read(
+        self, text: Bytes, spans: Ints, spellings: tuple[Fields, ...], plain: bool
+    ) -> Records:
+        paths, columns = spellings[0]
         found = dict(
             zip(columns.positions(), values_at(text, spans, paths, self.lists), strict=True)
         )
@@ -71,13 +74,13 @@ class JsonReader:
         records = validate(
             raw, offsets, self.rules, plain=plain and all(end.verbatim for end in ends)
         )
-        if len(choices) == 1 or not lacking.any():
+        if len(spellings) == 1 or not lacking.any():
             return records
         rest = spans[lacking]
-        others = values_at(text, rest, [choice.paths[0] for choice in choices[1:]], self.lists)
+        others = values_at(text, rest, [each.paths[0] for each in spellings[1:]], self.lists)
         likely = tuple(
-            choice
-            for choice, values in zip(choices[1:], others, strict=True)
+            each
+            for each, values in zip(spellings[1:], others, strict=True)
             if (values.texts.starts < values.texts.ends).any()
         )
         if not likely:

@@ -46,6 +46,7 @@ def _endpoint(address: str, port: str) -> str:
 
 _AROUND_AN_ARROW = (
     _endpoint(_SOURCE, "sport")
+    + r"(?: ?\([^()]*\)| \[[^]]*\])*"  # remarks, such as an interface or a translated address
     + r"\s*(?:<?[-?=]?>|<-|\xe2\x86\x92)\s*"
     + _endpoint(_DESTINATION, "dport")
     + r"[:,;)]?(?:\s|$)"

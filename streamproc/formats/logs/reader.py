@@ -10,16 +10,19 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from streamproc.errors import quoted
 from streamproc.formats.columns import Clock, Columns
 from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
-from streamproc.formats.logs.patterns import CLOCKS, LineFormat, with_plain_blanks
+from streamproc.formats.logs.patterns import ADDRESS, CLOCKS, LineFormat, with_plain_blanks
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import NO_ADDRESS, SUMMARY, Fault, Records
+from streamproc.formats.records import COMMENT, NO_ADDRESS, SUMMARY, Fault, Records
 from streamproc.formats.scanning import CR, LF, line_boundary, whole_lines
 from streamproc.formats.tables.arrow import spans
 from streamproc.formats.validation import Rules, validate
 from streamproc.graph.arrays import Flags, Ints
 from streamproc.graph.labels import Labels
+
+_MISSED = "lines such as {} are skipped, as their two addresses are in no form that is known"
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,9 @@ class LogReader:
         lines, offsets = _lines(with_plain_blanks(data), size)
         long = pc.binary_length(lines).to_numpy() > MAX_RECORD_BYTES
         faults = [Fault(offset, TOO_LONG) for offset in offsets[long].tolist()]
-        left = ~long & ~_matching(lines, r"^\s*(?:#|$)")
+        left = ~long & ~_matching(lines, r"^\s*$")
+        comments = left & _matching(lines, r"^\s*#") if b"#" in data else long & left
+        left &= ~comments
         parts = []
         for kind in self.formats:
             lines, offsets = lines.filter(left), offsets[left]
@@ -50,6 +55,7 @@ class LogReader:
         else:
             parts.append(self._account_for(lines.filter(left), offsets[left]))
         records = Records.join(parts)
+        records.skipped[COMMENT] += int(comments.sum())
         return replace(records, faults=records.faults + faults), size
 
     def boundary(self, data: bytes) -> int | None:
@@ -77,8 +83,10 @@ class LogReader:
         chatter = _matching(lines, kind.chatter and rf"^\s*(?:{kind.chatter})\s*$")
         broken = _matching(lines, kind.broken) & ~chatter
         others = ~chatter & ~broken
+        missed = lines.filter(others & _matching(lines, rf"(?:{ADDRESS}).*[-=]>.*(?:{ADDRESS})"))
         return replace(
             Records.join([]),
+            warnings=[_MISSED.format(quoted(line.as_py().strip(), 200)) for line in missed[:1]],
             skipped=Counter({SUMMARY: int(chatter.sum()), NO_ADDRESS: int(others.sum())}),
             faults=[Fault(offset, kind.complaint) for offset in offsets[broken].tolist()],
         )

@@ -7,62 +7,57 @@ import numpy as np
 import pyarrow as pa
 
 from streamproc.errors import InputError, printable, quoted
-from streamproc.formats.columns import Columns, by_name
+from streamproc.formats.columns import Choice
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import Family
+from streamproc.formats.recognition.names import by_name
+from streamproc.formats.recognition.roles import choose
+from streamproc.formats.recognition.sample import Sample
+from streamproc.formats.recognition.shapes import leading_integers
 from streamproc.formats.records import Records
-from streamproc.formats.tables.hints import hints
-from streamproc.formats.tables.inference import choose
-from streamproc.formats.tables.integers import leading_integers, refuse_leading_key
 from streamproc.formats.validation import Rules, validate
-from streamproc.formats.values.kinds import IDENTIFIERS, Kind, column_kind
+from streamproc.formats.values.kinds import IDENTIFIERS, Kind
 from streamproc.formats.values.numbers import are_whole
 from streamproc.graph.labels import Labels
 
 
 @dataclass(frozen=True)
 class ArrowReader:
-    names: tuple[str, ...]
-    """All the columns. A dot steps into a struct."""
-    columns: Columns
+    choice: Choice
+    """Its names are those of all the columns. A dot steps into a struct."""
     rules: Rules
     options: ReadOptions
-    warnings: tuple[str, ...]
 
     @classmethod
-    def recognise(cls, sample: Any, options: ReadOptions) -> Self:
-        sample = flat(sample)
-        names = sample.column_names
-        rows = [list(row) for row in zip(*map(_sample_text, sample.columns), strict=True)]
-        columns = choose(names, rows, options, Family.PARQUET).needed(options)
-        if (last := max(columns.positions())) >= len(names):
+    def recognise(cls, first_rows: Any, options: ReadOptions) -> Self:
+        table = flat(first_rows)
+        rows = list(zip(*map(_sample_text, table.columns), strict=True))
+        sample = Sample(table.column_names, rows, Family.PARQUET)
+        numbers = leading_integers("\n".join(" ".join(row[:3]) for row in rows).encode())
+        choice = choose(sample, by_name(sample.names, options, sample.family), options, numbers)
+        if (last := max(choice.columns.positions())) >= sample.width:
             raise InputError(f"there is no column {last + 1}")
-        if (
-            columns[:2] == (0, 1)
-            and not by_name(names, options, Family.PARQUET)
-            and not options.columns
-        ):
-            refuse_leading_key(
-                leading_integers("\n".join(" ".join(row[:3]) for row in rows).encode())
-            )
-        kinds = {column_kind(rows, i) for i in columns[:2]}
+        kinds = {sample[i].kind for i in choice.columns[:2]}
         rules = Rules(identifiers=kinds <= set(IDENTIFIERS), hosts=Kind.ADDRESS in kinds)
-        warnings = hints(names, rows, columns, options)
-        return cls(tuple(names), columns, rules, options, warnings)
+        return cls(choice, rules, options)
+
+    @property
+    def description(self) -> str:
+        return self.choice.columns.describe(self.choice.names)
 
     @property
     def wanted(self) -> list[str]:
-        return [self.names[i] for i in self.columns.positions()]
+        return [self.choice.names[i] for i in self.choice.columns.positions()]
 
     def read(self, table: Any, first_row: int) -> Records:
         """A fault's offset is its row."""
-        table = flat(table)
+        table, columns = flat(table), self.choice.columns
 
         def cells(position: int) -> Labels:
-            name = self.names[position]
+            name = self.choice.names[position]
             column = _decoded(table[name].combine_chunks())
             try:
-                if position in (*self.columns[:2], *self.columns.spare):
+                if position in (*columns[:2], *columns.spare):
                     return spans(_whole_numbers(column))
                 return spans(_as_time(column))
             except (pa.ArrowException, OverflowError):
@@ -71,7 +66,7 @@ class ArrowReader:
                     " which is neither text nor exact whole numbers"
                 ) from None
 
-        raw = self.columns.read(cells, self.options)
+        raw = columns.read(cells, self.options)
         return validate(raw, np.arange(len(table)) + first_row, self.rules, plain=False)
 
 

@@ -22,8 +22,8 @@ from streamproc.formats.scanning import (
 from streamproc.graph.arrays import Bytes, Ints
 from streamproc.graph.jit import inline, kernel
 
-SHORT, WIDE, BAD_QUOTE, LONG, TAGGED = range(1, 6)
-"""What can be wrong with a row."""
+SHORT, WIDE, BAD_QUOTE, LONG, TAGGED, REMARK = range(1, 7)
+"""Why a line is no row. The last two are comments: `#python` and `# python`."""
 AS_COMMENT, AS_RECORD, AS_DOUBT = range(3)
 _HASH, _PERCENT = b"#%"
 _TAG = np.array([byte > 127 or chr(byte).isalnum() for byte in range(256)])
@@ -76,9 +76,9 @@ def _undouble(data: Bytes, start: int, end: int) -> int:
 def split_rows(
     data: Bytes, size: int, final: bool, grammar: Grammar, slots: Ints
 ) -> tuple[Ints, int, Ints, int]:
-    """Split padded text that ends at a line end. Comments and rows of empty cells are left out.
+    """Split padded text that ends at a line end. Rows of empty cells are left out.
 
-    Returns a table, its number of rows, the (offset, problem) of each bad row, and the bytes used.
+    Returns a table, its number of rows, the (offset, problem) of each other line, and bytes used.
     The table holds each row's offset, then the start and end of its source, its destination and
     its other wanted cells. `slots` says by column where in the table such a cell goes, or 0.
     """
@@ -99,9 +99,10 @@ def split_rows(
             first = peek(data, at)
         cells = filled = problem = 0
         comment = first == _HASH or first == _PERCENT
-        if comment and _TAG[peek(data, at + 1)]:
-            comment = grammar.tags != AS_RECORD
-            problem = TAGGED if grammar.tags == AS_DOUBT else 0
+        if comment:
+            tagged = _TAG[peek(data, at + 1)]
+            comment = not (tagged and grammar.tags == AS_RECORD)
+            problem = (TAGGED if tagged else REMARK) * comment
         source = destination = (at, at)
         to = np.uint64(rows)
         for slot in range(5, height):

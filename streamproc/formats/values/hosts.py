@@ -17,6 +17,7 @@ from streamproc.graph.jit import inline, kernel, lean_kernel
 from streamproc.graph.labels import Labels
 
 _COLON, _DOT, _COMMA, _EQUALS, _HASH, _OPEN, _CLOSE, _ZERO, _MINUS = b":.,=#[]0-"
+_SLASH, _P = b"/p"
 _KEY = np.array([chr(byte).isalnum() or chr(byte) in "_-" for byte in range(256)])
 _LONGEST_IPV4 = 15
 
@@ -76,6 +77,15 @@ def _address_end(data: Bytes, start: int, end: int) -> int:
 
 
 @lean_kernel
+def _has_path(data: Bytes, at: int, end: int) -> bool:
+    """Whether a slash follows the port as in a URL, and not as in `443/tcp` or `53/udp`."""
+    while _is_digit(data, at, end):
+        at += 1
+    protocol = end - at == 4 and peek(data, end - 1) | 0x20 == _P
+    return at < end and peek(data, at) == _SLASH and not protocol
+
+
+@lean_kernel
 def _split(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
     """The address's start and end and the port's start, or the whole span and no port."""
     at = start
@@ -94,7 +104,7 @@ def _split(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
     if last == end or peek(data, last) == _COMMA or peek(data, last) == QUOTE:
         return first, last, end
     if peek(data, last) == _COLON or peek(data, last) == _HASH:
-        return first, last, last + 1
+        return (start, end, end) if _has_path(data, last + 1, end) else (first, last, last + 1)
     at = last + 1
     while at < end and _KEY[peek(data, at)]:  # a port, or tcpdump's name for it
         at += 1

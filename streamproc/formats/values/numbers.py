@@ -1,13 +1,13 @@
-"""Floats that stand for integers, as pandas makes of a column with a gap."""
+"""Zeros, and floats that stand for integers, as pandas makes of a column with a gap."""
 
 import numpy as np
 
 from streamproc.formats.scanning import may_hold, peek
-from streamproc.graph.arrays import Array, Bytes, Ints
-from streamproc.graph.jit import lean_kernel
+from streamproc.graph.arrays import Array, Bytes, Flags, Ints
+from streamproc.graph.jit import kernel, lean_kernel
 from streamproc.graph.labels import Labels
 
-_DOT, _ZERO, _NINE = b".09"
+_DOT, _ZERO, _NINE, _E = b".09e"
 
 
 def are_whole(numbers: Array) -> bool:
@@ -36,3 +36,15 @@ def _narrow(data: Bytes, starts: Ints, ends: Ints) -> None:
             at += 1
         if at == dot < end - 1 and peek(data, dot) == _DOT:
             ends[i] = dot
+
+
+@kernel
+def are_zero(data: Bytes, starts: Ints, ends: Ints) -> Flags:
+    """Whether each number has no digit but 0 before its exponent."""
+    zero = np.empty(len(starts), np.bool_)
+    for i in range(len(starts)):
+        at = starts[i]
+        while at < ends[i] and peek(data, at) <= _ZERO:
+            at += 1
+        zero[i] = at > starts[i] and (at == ends[i] or peek(data, at) | 0x20 == _E)
+    return zero

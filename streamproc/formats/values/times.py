@@ -219,6 +219,7 @@ def _date(data: Bytes, at: int, end: int, order: int) -> tuple[int, bool]:
     if day == BAD_TIME or day == NO_TIME:
         return day, False
     reordered, time = order != _YEAR_FIRST, 0
+    at += at + 1 < end and data[at] == _COMMA and data[at + 1] == SPACE
     if at < end and (
         data[at] == SPACE or data[at] | _LOWER == _T or (reordered and data[at] == _MINUS)
     ):

@@ -229,4 +229,4 @@ def test_labels_that_differ_only_around_an_address_get_a_warning(told, label):
 @pytest.mark.parametrize("label", ["1e+05", "1.00E+05", "100000,0", "１０００００"])
 def test_a_number_in_two_spellings_gets_a_warning(told, label):
     assert "one number" in told(f"src;dst\n100000;2\n2;3\n3;{label}\n")[1]
-    assert told(f"src;dst\n1;2\n2;3\n3;{label}\n")[1] == ""
+    assert "one number" not in told(f"src;dst\n1;2\n2;3\n3;{label}\n")[1]

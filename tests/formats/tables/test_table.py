@@ -119,7 +119,7 @@ def test_labels_survive(load, text, edges):
             {"format": "edges"},
             ("ann", "bob"),
         ),
-        ("a client\nclient server\n", "line 2.*--no-header", {"header": False}, ("a", "client")),
+        ("a b\nb c\nclient server\n", "line 3.*--no-header", {"header": False}, ("a", "b")),
         ("a|b c\nc d|e\n", "separates", {"format": "snap"}, ("a|b", "c")),
         ("src,dst\n#py,#np\nann,#py\n", "line 2.*a comment", {"format": "csv"}, ("#py", "#np")),
         (

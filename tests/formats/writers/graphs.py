@@ -1,8 +1,10 @@
 """The files of graph tools. `GRAPHS[name](graph)` writes a NetworkX graph on nodes 1 to n."""
 
+import io
 import json
 
 import networkx as nx
+import numpy as np
 
 
 def _text(generate):
@@ -34,7 +36,13 @@ def _pajek_lists(graph):
     yield from (" ".join(map(str, [node, *graph[node]])) for node in graph)
 
 
+def _array(graph):
+    np.save(file := io.BytesIO(), np.array(graph.edges))
+    return file.getvalue()
+
+
 GRAPHS = {
+    "npy": _array,
     "adjlist": _text(nx.generate_adjlist),
     "metis": _text(_metis),
     "metis/weighted": _text(_weighted_metis),

@@ -1,0 +1,60 @@
+"""Tell which of several files hold the edges, and which only come with them."""
+
+import re
+from collections.abc import Container, Mapping
+
+_NOTES = re.compile(
+    r"(?i)(readme|licen[cs]e|copying|changelog|(md5|sha\d+)sums?)([._-].*)?"
+    r"|(stderr|stdout|conn-summary|stats|suricata-start)\.(.*\.)?log(\.gz)?|CITATION(\.cff)?|_SUCCESS"
+    r"|.*\.(md|rst|bib|pdf|html?|png|jpe?g|svg|gephi|md5|sha256)"
+)
+"""Documentation, checksums, pictures, and what Zeek, Suricata and Spark put beside their output."""
+_NODE_TABLES = re.compile(
+    r"(?i)(?!.*(edge|link))(.*[-_. ])?\[?(nodes|vertices|node_?list|labels|features|communities)\]?"
+    r"(\.\w{1,7}){0,2}"
+)
+"""Rows such as `node label` look just like edges, so such a name decides alone."""
+_ATTRIBUTES = re.compile(
+    r"(?i)(?<![a-z])(categor(y|ies)|(label|group|attribute|attr|feature|feat|target|name|type|map"
+    r"|cluster|circle|membership|role|indicator|coord|position|weight)s?|class(es)?|community|cmty"
+    r"|mapping|meta(data)?|ground.?truth)(?![a-z])"
+)
+"""Such a word in a file's name is evidence, which its contents must bear out."""
+
+
+def named_as_companion(name: str, names: Container[str]) -> str | None:
+    """Return why the file's name alone shows that it holds no edges, if it does."""
+    folder, slash, base = name.rpartition("/")
+    if konect := re.fullmatch(r"(?:meta|ent|rel)\.(.+)", base):
+        words = konect[1].split(".")
+        networks = (".".join(words[:size]) for size in range(1, len(words) + 1))
+        found = any(f"{folder}{slash}out.{network}" in names for network in networks)
+        return "it is named like KONECT's metadata" if found else None
+    if _NOTES.fullmatch(base):
+        return "it is named like documentation, a picture or a program's own log"
+    return "it is named like a table of nodes" if _NODE_TABLES.fullmatch(base) else None
+
+
+def compare(contents: Mapping[str, str | None]) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the files to leave out and the files to warn of, each with its reason.
+
+    `contents` has each file's `Choice.contents`, or None where its format or names show edges.
+    Files whose names differ only in numbers are parts of one table, and are not compared.
+    """
+    stems = {name: re.sub(r"\d+", "", name.rpartition("/")[2]) for name in contents}
+    if len(set(stems.values())) < 2:
+        return {}, {}
+    words = {stem: _ATTRIBUTES.search(stem) for stem in set(stems.values())}
+    if all(words.values()):
+        words = {}
+    unlike = len({held or "" for held in contents.values()}) > 1
+    left_out, doubted = {}, {}
+    for name, held in contents.items():
+        word = words.get(stems[name])
+        if held and unlike and word and not held.startswith("the columns"):
+            left_out[name] = f"it holds {held}, and its name says {word[0]!r}"
+        elif held and unlike:
+            doubted[name] = f"it holds {held}"
+        elif word and held is not None:
+            doubted[name] = f"its name says {word[0]!r}"
+    return left_out, doubted
