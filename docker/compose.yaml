@@ -64,8 +64,9 @@ services:
       STREAMPROC_CHECKPOINT_DIR: /var/lib/streamproc
       # A budget below the demo's graph, so that the dashboard has error bars to show.
       STREAMPROC_BUDGET: "20000"
-      STREAMPROC_WINDOW: 4m
-      STREAMPROC_BASELINE: 4m
+      # Together shorter than the ten quiet minutes, so that the botnet is a finding each time.
+      STREAMPROC_WINDOW: 2m
+      STREAMPROC_BASELINE: 5m
       STREAMPROC_INTERVAL: 1m
       # The container listens on all its addresses, but the port is published on loopback.
       STREAMPROC_PAGE: "true"

@@ -58,8 +58,8 @@ metadata:
   name: streamproc
 spec:
   serviceName: streamproc
-  # One is active. Each has its own volume, so a standby that takes over starts its run afresh
-  # and learns its own baseline. With one ReadWriteMany volume for both, it would take both over.
+  # One is active. The baseline's history and the notifications' cursors are in Kafka, so a standby
+  # takes them over. A replica's volume only lets it resume its own run after a restart.
   replicas: 2
   # No replica is ready until the edge topic exists, and the second must not wait for the first.
   podManagementPolicy: Parallel

@@ -15,11 +15,11 @@ from prometheus_client import (
 from streamproc.engine.execution.checkpoints import Checkpoints
 from streamproc.engine.execution.progress import Progress
 from streamproc.engine.result import Result
+from streamproc.methods.changes.history import WARM_UP_WINDOWS
 from streamproc.methods.contract import Space
 from streamproc.service.settings import Settings
 
 OUTCOMES = "success", "unchanged", "failed"
-_WARM_UP_WINDOWS = 24
 
 
 class ReceiverMetrics(NamedTuple):
@@ -129,7 +129,7 @@ class ServeMetrics(Metrics):
         }
         warm_up = family(Gauge, "findings_warm_up_seconds", "The history that findings need.")
         if settings.baseline and window:
-            warm_up.labels(job).set(min(_WARM_UP_WINDOWS * window, settings.baseline))
+            warm_up.labels(job).set(min(WARM_UP_WINDOWS * window, settings.baseline))
         page = family(Gauge, "page_info", "1, with the setting external_url as a label.", "url")
         if settings.external_url:
             page.labels(job, settings.external_url).set(1)
