@@ -134,9 +134,7 @@ def test_a_report_leads_with_findings_that_can_be_searched_and_dismissed(page, t
     for card in (now, old):
         card.get_by_text("Dismiss", exact=True).click()
     line = now.locator(".silence li").inner_text()
-    assert set(Settings.checked({"exclude": tomllib.loads(line)["expected"]}).exclude) == set(
-        current.hubs
-    )
+    assert set(Settings.checked(tomllib.loads(line)).expected) == set(current.hubs)
     assert old.locator(".silence li").count() == 0  # the settings would read @list as a file
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
