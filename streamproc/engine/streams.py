@@ -56,7 +56,7 @@ def open_stream(
     end = None if options.as_of is None else epoch_ms(options.as_of)
     window = None if length is None and end is None else Window(length, end)
     names = named_inputs(edges)
-    spool = spool and options.workers == 1 and not options.scheduler
+    spool = spool and not options.scheduler
     source: Source
     if not names:
         source, spool = source_of(edges, options.reading(times=bool(window))), False

@@ -1,5 +1,7 @@
 import os
 import shutil
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -8,6 +10,11 @@ import pytest
 
 import streamproc
 from generators.skewed import skewed_edges
+from streamproc.engine.execution.run import Harness
+from streamproc.engine.execution.workers import Workers
+from streamproc.engine.jobs import analysis_of, run_analysis
+from streamproc.engine.options import Options
+from streamproc.engine.streams import open_stream
 from streamproc.sources.files import FileSource
 from tests.lab import EAGER_CLEANER
 from tests.runs import answer_of, count_with
@@ -37,6 +44,25 @@ def test_a_file_is_parsed_once_for_the_same_answer_and_labels(path, parses):
     assert (answer_of(spooled), spooled.records) == (answer_of(plain), plain.records)
 
 
+@pytest.mark.parametrize("free", [10**12, 5_000_000])
+def test_each_shard_replays_its_own_spool_from_task_to_task(path, parses, monkeypatch, free):
+    """The tasks are pickled as for processes, but run on threads, where the parses can be seen."""
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=free))
+    files, options = [path, path.with_name("copy.txt")], Options.checked({**ASKED, "workers": 2})
+    shutil.copy(*files)
+    by_pass = {}
+
+    def observe(progress):
+        by_pass[progress.pass_number] = len(parses)
+
+    with ThreadPoolExecutor(2) as pool, closing(open_stream(files, options, spool=True)) as stream:
+        harness = Harness(Workers(pool, 2), interval=1e-9, observer=observe)
+        result = run_analysis(analysis_of(options, None), stream, options, harness).result
+    assert (by_pass[1] == by_pass[result.passes]) == (free > 10**9)
+    assert answer_of(result) == answer_of(streamproc.count(GRAPH, **ASKED))
+    assert result.records == 2 * len(GRAPH)
+
+
 def test_a_disk_that_fills_falls_back_to_reading_again(path, parses, monkeypatch, caplog):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=5_000_000))
     result = streamproc.count(path, **ASKED)
@@ -59,10 +85,11 @@ def test_the_spool_is_private_and_has_no_name_to_leave_behind(path, tmp_path, mo
     count_with(look, path, **ASKED)
 
 
-def test_a_spool_gives_the_papers_method_one_graph_on_an_unguarded_topic(lab):
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_spool_gives_the_papers_method_one_graph_on_an_unguarded_topic(lab, workers):
     block = np.array([(a, b) for a in range(30) for b in range(30, 60)])
     url = lab.filled(block, EAGER_CLEANER)
     options = {"method": "paper", "at_least": 100_000, "spool": True}
-    result = count_with(lambda: lab.remove(url, block[:400]), url, **options)
+    result = count_with(lambda: lab.remove(url, block[:400]), url, workers=workers, **options)
     assert result.snapshot
     assert answer_of(result) == answer_of(streamproc.count(block, **options))
