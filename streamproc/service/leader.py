@@ -35,10 +35,10 @@ from streamproc.kafka.past_results import Published
 from streamproc.kafka.publisher import Publisher
 from streamproc.methods.changes.live import LiveChanges
 from streamproc.methods.contract import Estimate, Method
-from streamproc.service.board import Board
 from streamproc.service.history_store import HistoryStore
 from streamproc.service.lifecycle import Pulse
 from streamproc.service.metrics import ServeMetrics
+from streamproc.service.page_state import PageState
 from streamproc.service.settings import Settings
 from streamproc.sources.topic import TopicSource
 
@@ -52,7 +52,7 @@ class Replica(NamedTuple):
 
     settings: Settings
     metrics: ServeMetrics
-    board: Board
+    page: PageState
     pulse: Pulse
     store: HistoryStore | None
 
@@ -60,16 +60,16 @@ class Replica(NamedTuple):
         """The last published results, as old as they are, so that none looks fresh if stale."""
         for published in past:
             if (result := _result_in(published)) and result.window == self.settings.window:
-                self.board.show_result(result)
-                self.board.update(confirmed_at=published.time)
+                self.page.show_result(result)
+                self.page.update(confirmed_at=published.time)
                 self.metrics.confirm_result(published.time)
-        if latest := self.board.latest():
+        if latest := self.page.latest():
             self.metrics.show_result(latest)
 
 
 class Leader:
     def __init__(self, replica: Replica, election: Election, term: int) -> None:
-        self._settings, self._metrics, self._board, self._pulse, self._store = replica
+        self._settings, self._metrics, self._page, self._pulse, self._store = replica
         settings = self._settings
         self._election, self._term = election, term
         self._publisher = Publisher(election, term, settings.name)
@@ -118,10 +118,10 @@ class Leader:
                 tick = due
             else:
                 on_success()
-                self._board.update(problem=None)
+                self._page.update(problem=None)
                 tick = tick + settings.live_interval if self._live else due
             self._metrics.show_idle()
-            self._board.update(progress=None)
+            self._page.update(progress=None)
             now = time.monotonic()
             due, tick = max(due, now), max(min(tick, due), now)
             self._pulse.sleep_until(min(due, tick), self._check)
@@ -130,7 +130,7 @@ class Leader:
         """Forget the run's checkpoints and the count it assumed, or the next would fail alike."""
         log.error("%s; trying again at the next interval", error)
         self._metrics.runs["failed"].inc()
-        self._board.update(problem=str(error))
+        self._page.update(problem=str(error))
         self._previous = None
         if harness.checkpoints:
             harness.checkpoints.clear()
@@ -217,11 +217,11 @@ class Leader:
     def _show(self, result: Result) -> None:
         self._metrics.show_result(result)
         self._log_new_groups(result)
-        self._board.show_result(result)
+        self._page.show_result(result)
 
     def _log_new_groups(self, result: Result) -> None:
         """Each when it first shows, so that the log too can say who."""
-        shown = self._board.latest()
+        shown = self._page.latest()
         before = {hub for g in (shown.groups if shown else ()) if g.new_hubs for hub in g.hubs}
         for group in result.groups:
             if group.new_hubs and before.isdisjoint(group.hubs):
@@ -230,7 +230,7 @@ class Leader:
 
     def _confirm_at(self, moment: float) -> None:
         self._metrics.confirm_result(moment)
-        self._board.update(confirmed_at=moment)
+        self._page.update(confirmed_at=moment)
 
     def _confirm(self, topic: TopicSource) -> None:
         """The result is current, unless a transaction has kept a partition from moving on."""
@@ -267,7 +267,7 @@ class Leader:
 
     def _observe(self, progress: Progress) -> None:
         self._metrics.show_progress(progress)
-        self._board.update(progress=progress)
+        self._page.update(progress=progress)
         self._beat()
 
     def _beat(self) -> None:
