@@ -95,6 +95,7 @@ def test_the_documented_acls_are_enough_for_each_command(lab, start, tmp_path):
     raw, url = lab.create({}), lab.url()
     topics = {"flow topic": raw, "edge topic": url}
     topics |= {"dead letters": f"{url}.dead-letters", "estimates topic": f"{url}.estimates"}
+    topics |= {"history topic": f"{url}.estimates.default.history"}
 
     grant(lab, "`ingest`", topics)
     log = write_log(tmp_path / "f.json", flows(GRAPH[:50]))
