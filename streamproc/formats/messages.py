@@ -10,17 +10,17 @@ import numpy as np
 
 from streamproc.errors import InputError, UsageError
 from streamproc.formats.binary.protobuf import FOREIGN_SCHEMA, ProtobufReader
-from streamproc.formats.columns import numbered
-from streamproc.formats.json.nested import SAMPLE_RECORDS, NestedReader
+from streamproc.formats.json.nested import NestedReader
 from streamproc.formats.json.reader import JsonReader
-from streamproc.formats.json.recognise import json_reader, objects_in
 from streamproc.formats.limits import MAX_MESSAGE_BYTES
-from streamproc.formats.logs.layout import log_reader
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import Family
+from streamproc.formats.recognition.documents import json_reader, objects_in
+from streamproc.formats.recognition.fields import SAMPLE_RECORDS
+from streamproc.formats.recognition.logs import log_reader
+from streamproc.formats.recognition.sample import SAMPLE_ROWS
+from streamproc.formats.recognition.tables import address_table_reader, line_reader
 from streamproc.formats.records import Fault, Reader, Records, no_ports
-from streamproc.formats.tables.layout import address_table_reader, line_reader
-from streamproc.formats.tables.sample import SAMPLE_ROWS
 from streamproc.graph.arrays import Ints
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.labels import Labels
@@ -52,7 +52,7 @@ class MessageDecoder:
         if options.families[0] in (Family.PARQUET, Family.CAPTURE, Family.GRAPH):
             raise UsageError(f"--format {options.format} is for files, not for a topic")
         self._options = options
-        self._reader: Reader | None = None
+        self.reader: Reader | None = None
         self._flows = 0
         self._ported = False
 
@@ -89,8 +89,8 @@ class MessageDecoder:
         """Refuse a feed in which no port can be found, and so none excluded."""
         self._ported = records.ports is not None and bool(records.ports.any())
         hopeless = records.ports is None or self._flows >= _PORTLESS_FLOWS
-        if self._reader and len(records) and hopeless and not self._ported:
-            raise no_ports(self._reader.description)
+        if self.reader and len(records) and hopeless and not self._ported:
+            raise no_ports(self.reader.description)
 
     def _transcode(self, message: bytes, index: int, reasons: dict[int, str]) -> bytes:
         try:
@@ -101,21 +101,21 @@ class MessageDecoder:
 
     def _read(self, messages: list[bytes]) -> Records:
         """Return the records, with each offset and fault at the index of its message."""
-        if self._reader is None:
+        if self.reader is None:
             best = replace(Records.join([]), faults=self._unrecognised(messages))
         else:
-            best = _parse_any_shape(self._reader, messages)
+            best = _parse_any_shape(self.reader, messages)
         if len(best.faults) + best.skipped.total() <= self._flows + len(best):
             return best
-        before = self._reader
+        before = self.reader
         for reader in self._candidates(messages):
             records = _parse_any_shape(reader, messages)
             if len(records) > self._flows + len(best) or (
                 not self._flows and not len(best) and len(records.faults) < len(best.faults)
             ):
-                self._reader, best = reader, records
-        if self._reader is not None and self._reader != before:
-            log.info("Reading the messages as %s", self._reader.description)
+                self.reader, best = reader, records
+        if self.reader is not None and self.reader != before:
+            log.info("Reading the messages as %s", self.reader.description)
         return best
 
     def _unrecognised(self, messages: list[bytes]) -> list[Fault]:
@@ -155,7 +155,7 @@ def _table_readers(head: bytes, options: ReadOptions) -> Iterator[Reader]:
     for header in dict.fromkeys((options.header, False)):
         with suppress(InputError):
             reader = line_reader(head, replace(options, header=header), thorough=True)
-            if options.format or numbered(options) or reader.header:
+            if options.format or options.numbered or reader.header:
                 yield replace(reader, options=options)
     if flows := address_table_reader(head, options, thorough=True):
         yield flows
