@@ -120,8 +120,10 @@ def insert(
             elif stamp.home != record.home:
                 stamp.home = SPLIT
                 is_live |= was_live
-            if stamp.home != SPLIT or record.rank == rank:
+            if stamp.home != SPLIT:
                 stamp.seen = record.seen
+            elif record.rank == rank:  # partitions are read in any order, so the latest time wins
+                stamp.seen = max(stamp.seen, record.seen) if was_live else record.seen
         slot.rank = rank if is_live else rank | DELETED
         change = np.int64(is_live) - np.int64(was_live)
         if change < 0:

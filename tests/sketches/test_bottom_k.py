@@ -87,6 +87,16 @@ def test_expiry_goes_by_the_last_record():
     assert held(sample) == below(np.inf, batch_of([(1, 2), (5, 6)]))
 
 
+@pytest.mark.parametrize("times", [(1000, 5000), (5000, 1000)])
+def test_an_edge_in_two_partitions_expires_by_its_later_time_in_any_order(times):
+    batch = batch_of([(1, 2), (1, 2)], time=np.array(times), partition=np.int16([0, 1]))
+    sample = sample_of(10, batch)
+    sample.expire(before=5)
+    assert len(sample) == 1
+    sample.expire(before=6)
+    assert len(sample) == 0
+
+
 def test_names_are_found_across_merged_collectors():
     wanted = np.array([node_id("2"), node_id("30")], np.uint64)
     first, second = Names(wanted), Names(wanted)
