@@ -2,9 +2,14 @@
 
 import argparse
 
-from benchmarks.reading import formats, parsers, passes
+from benchmarks.reading import folders, formats, parsers, passes
 
-TABLES = {"passes": passes.main, "formats": formats.main, "parsers": parsers.main}
+TABLES = {
+    "passes": passes.main,
+    "formats": formats.main,
+    "parsers": parsers.main,
+    "folders": folders.main,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from itertools import groupby
 from typing import Any
 
 from streamproc.errors import InputError
@@ -24,6 +25,11 @@ log = logging.getLogger(__name__)
 _NEWER_OPTIONS = ("time_format", "exclude_ports")
 """These are in a plan only when set, so that checkpoints from before them still match."""
 _NAMED_FILES = 20
+_LISTED_FILES, _RUNS = 200, 8
+"""Among more files than this, a split is a run of them, and each worker gets so many runs.
+Every batch carries the splits that are left, so one for each file would cost their square."""
+_WHOLE_FILES = -1
+"""The `part` of such a split. Its start and end count files."""
 _WARNING_END = 30
 """So many characters at the end of a warning, its advice, tell its kind."""
 
@@ -83,12 +89,18 @@ class FileSource(Source):
                 part.input = self._spooled(part.input)
         self.end_pass()
         total = max(sum(found.size for found in self._inputs), 1)
+        # Cutting every large file into one piece a worker lets any fair deal balance.
+        large = [workers > 1 and 4 * workers * found.size > total for found in self._inputs]
         splits = []
-        for i, part in enumerate(self.parts):
-            # Cutting every large file into one piece a worker lets any fair deal balance.
-            large = 4 * workers * part.input.size > total
-            with _blaming(part.input):
-                splits += part.splits(i, workers if large else 1)
+        for cut, indexes in groupby(range(len(large)), large.__getitem__):
+            run = list(indexes)
+            if cut or len(self.parts) <= _LISTED_FILES:
+                splits += [split for i in run for split in self._splits(i, workers if cut else 1)]
+            else:
+                step = len(self.parts) // (_RUNS * workers) + 1
+                for some in (run[at : at + step] for at in range(0, len(run), step)):
+                    size = sum(self.parts[i].input.size for i in some)
+                    splits.append(Split(_WHOLE_FILES, some[0], some[-1] + 1, size))
         if not self._probed and not self._piped:
             self._probe(splits)
             self._probed = True
@@ -183,17 +195,36 @@ class FileSource(Source):
         if not splits:
             yield (nothing := Records.join([])), Chunk(self._edges_of(nothing), [])
         context = ParseContext(self._edges_of, self._processes)
-        for i, split in enumerate(splits):
-            part, later = self.parts[split.part], list(splits[i + 1 :])
+        for split, later in self._one_by_one(splits):
+            part = self.parts[split.part]
             with _blaming(part.input):
                 for records, batch, left in part.read(split, context):
                     part.input.check()
-                    self._note(part, records.warnings)
+                    self.note(part, records.warnings)
                     if self._options.exclude_ports and len(records) and records.ports is None:
                         raise no_ports(part.description)
                     yield records, Chunk(batch, later if left is None else [left, *later])
 
-    def _note(self, part: Part, warnings: list[str]) -> None:
+    def _splits(self, index: int, pieces: int) -> list[Split]:
+        with _blaming(self.parts[index].input):
+            return self.parts[index].splits(index, pieces)
+
+    def _one_by_one(self, splits: Sequence[Split]) -> Iterator[tuple[Split, list[Split]]]:
+        """Yield each stretch of a single file, with the splits that are left after it."""
+        for i, split in enumerate(splits):
+            later, left = list(splits[i + 1 :]), split.left
+            if split.part != _WHOLE_FILES:
+                yield split, later
+                continue
+            assert split.end is not None
+            for index in range(split.start, split.end):
+                left -= self.parts[index].input.size
+                others = [split._replace(start=index + 1, left=left)] * (index + 1 < split.end)
+                # A file without records has no split, and yet its turn must move the position on.
+                for whole in self._splits(index, 1) or [Split(index, 0, 0, 0)]:
+                    yield whole, others + later
+
+    def note(self, part: Part, warnings: list[str]) -> None:
         """Keep the first warning of each kind that reading the records gives."""
         for warning in warnings:
             if (kind := warning[-_WARNING_END:]) not in self._told:

@@ -1,7 +1,7 @@
 """One file of a source: how it is cut into splits and read in blocks."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import closing, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -60,6 +60,11 @@ class StreamPart:
     def choice(self) -> Choice | None:
         return getattr(self.layout.reader, "choice", None)
 
+    @property
+    def options(self) -> ReadOptions | None:
+        """The reader's own options, which include the order of dates if that was found."""
+        return getattr(self.layout.reader, "options", None)
+
     def splits(self, part: int, pieces: int) -> list[Split]:
         start, size = self.layout.start, self.input.size
         if not self.plain or isinstance(self.input, Pipe):
@@ -75,7 +80,7 @@ class StreamPart:
                     cuts.add(start if boundary is None else at + boundary)
         return [Split(part, a, b, b - a) for a, b in pairwise(sorted(cuts))]
 
-    def read(self, split: Split, context: ParseContext) -> Iterator[Step]:
+    def read(self, split: Split, context: ParseContext) -> Generator[Step, None, None]:
         with self.input.open() as raw:
             content = Content(raw, self.encoding)
             lines = _Lines()
@@ -128,7 +133,7 @@ class WholePart(StreamPart):
     def splits(self, part: int, pieces: int) -> list[Split]:
         return [Split(part, 0, None, self.input.size)]
 
-    def read(self, split: Split, context: ParseContext) -> Iterator[Step]:
+    def read(self, split: Split, context: ParseContext) -> Generator[Step, None, None]:
         with self.input.open() as raw:
             data = load_whole(Content(raw, self.encoding))
         records, _ = self.layout.reader.parse(data, True)
@@ -166,6 +171,7 @@ class ParquetPart:
     input: File
     reader: "ParquetReader"
     bipartite = False
+    options = None
 
     @property
     def description(self) -> str:
@@ -184,7 +190,7 @@ class ParquetPart:
         cuts = {groups[(len(groups) - 1) * piece // pieces] for piece in range(pieces + 1)}
         return [self._split(part, start, end) for start, end in pairwise(sorted(cuts))]
 
-    def read(self, split: Split, context: ParseContext) -> Iterator[Step]:
+    def read(self, split: Split, context: ParseContext) -> Generator[Step, None, None]:
         assert split.end is not None
         with self.input.open() as file:
             for records, at in self.reader.read(file, split.start, split.end):

@@ -11,7 +11,7 @@ import streamproc
 from streamproc.errors import InputError
 from streamproc.formats import limits
 from tests.formats import writers
-from tests.formats.reading import pairs_of, random_flows, read
+from tests.formats.reading import pairs_of, random_flows, read, told
 from tests.support import DATA, brute_force
 
 FLOWS = random_flows(200)
@@ -71,6 +71,12 @@ DOWNLOADS = {
         "mail.node_labels": b"1,2\n2,3\n",
         "mail [Nodes].csv": b"1,2\n2,3\n",
     },
+    "attributes": {
+        "net_A.txt": writers.FILES["snap"](FLOWS),
+        "net_category.txt": "".join(f"{i} {i % 3}\n" for i in range(30)).encode(),
+        "net_graph_indicator.txt": b"1\n" * 30,
+    },
+    "konect/dotted": {"out.net.v2": writers.FILES["konect"](FLOWS), "meta.net.v2": b"name: Net\n"},
     "gephi": {
         "b.csv": writers.FILES["csv"](FLOWS),
         "a.csv": b"Id,Label,timeset\n10.0.0.1,one,\n10.0.0.2,two,\n",
@@ -98,6 +104,28 @@ def test_files_without_edges_are_left_out_and_named(path, name, packing):
     assert (result.estimate, result.records) == (brute_force(PAIRS), len(FLOWS))
     assert all(file in result.warnings[0] for file in others)
     assert edges not in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "doubted"),
+    [
+        ("departments.txt", "".join(f"{i} {i % 3}\n" for i in range(30)), True),
+        ("group-edges.txt", "1 2\n1 3\n2 2\n", True),
+        ("tags.csv", "one,other\n1,2\n3,4\n", True),
+        ("test.txt", "4 5\n4 6\n5 7\n", False),
+    ],
+)
+def test_a_table_unlike_the_other_files_gets_a_warning(tmp_path, name, content, doubted):
+    (tmp_path / "edges.txt").write_text("1 2\n1 3\n2 3\n")
+    (tmp_path / name).write_text(content)
+    assert (f"{name}: read as part of the same graph" in told(tmp_path)[1]) == doubted
+
+
+def test_a_zips_directory_is_not_read_again_for_each_member(path, monkeypatch):
+    path.write_bytes(zipped({f"{i}.txt": f"{i} {i + 1}\n" for i in range(30)}))
+    opened, original = [], zipfile.ZipFile
+    monkeypatch.setattr(zipfile, "ZipFile", lambda file: opened.append(file) or original(file))
+    assert (len(pairs_of(*read(path))), len(opened)) == (30, 2)
 
 
 def test_a_file_without_edges_is_refused_when_it_is_alone(path):

@@ -16,7 +16,7 @@ import pytest
 
 from streamproc.errors import InputError, SourceChangedError
 from streamproc.formats.options import ReadOptions
-from streamproc.sources import parts
+from streamproc.sources import files, parts
 from streamproc.sources.files import FileSource
 from tests.formats import writers
 from tests.formats.reading import pairs_of, random_flows, read
@@ -157,6 +157,33 @@ def test_a_folder_is_one_stream_and_each_choice_is_told_once(tmp_path, caplog):
     told = [message for message in caplog.messages if "zeek" in message]
     assert len(told) == 1
     assert "a.log and 1 more as zeek (tab-separated), from 'id.orig_h' to 'id.resp_h'" in told[0]
+
+
+def test_linked_folders_are_followed_once_and_a_loop_does_no_harm(tmp_path):
+    for name, edge in (("logs", "1 2"), ("elsewhere", "2 3")):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "edges").write_text(edge)
+    for link, target in (("old", "elsewhere"), ("older", "elsewhere"), ("self", "logs")):
+        (tmp_path / "logs" / link).symlink_to(tmp_path / target)
+    assert pairs_of(*read(tmp_path / "logs")) == [("1", "2"), ("2", "3")]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_many_small_files_share_a_few_splits_and_one_reader(tmp_path, monkeypatch, workers):
+    monkeypatch.setattr(files, "_LISTED_FILES", 10)
+    for i, flow in enumerate(FLOWS[:60]):
+        content = writers.FILES["aws-vpc"]([flow])
+        (tmp_path / f"{i:02}.log").write_bytes(gzip.compress(content) if i % 2 else content)
+        if i % 20 == 19:
+            (tmp_path / f"{i:02}.none").touch()
+    source, seen = opened(tmp_path), []
+    splits = source.begin_pass(workers)
+    assert len(splits) <= 8 * workers
+    assert len({id(part.layout) for part in source.parts}) == 2
+    for i, (batch, rest) in enumerate(source.read(splits)):
+        seen += pairs_of(batch)
+        assert i % 7 or seen + pairs_in(source, rest) == PAIRS[:60]
+    assert (seen, rest) == (PAIRS[:60], [])
 
 
 def test_a_missing_file_or_an_empty_folder_is_refused_at_once(tmp_path, path):
