@@ -32,6 +32,13 @@ def read(*paths, **options):
         return [chunk.batch for chunk in source.read(source.begin_pass(1))]
 
 
+def told(*paths, **options):
+    """Return the batches of one pass, and its warnings as one text."""
+    with closing(FileSource(paths, ReadOptions(**options))) as source:
+        batches = [chunk.batch for chunk in source.read(source.begin_pass(1))]
+        return batches, " ".join(source.warnings)
+
+
 def random_flows(count, seed=1, hosts=30):
     """Flows among IPv4 and IPv6 hosts, with repeats and both directions but no self-loops."""
     rng = random.Random(seed)

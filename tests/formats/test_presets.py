@@ -108,18 +108,19 @@ def test_a_flow_whose_addresses_are_not_whole_is_refused(load, name, line, messa
 
 
 def awkward_inputs():
-    if not (listing := DATA / "inputs" / "expected.tsv").exists():
-        return []
-    return list(csv.DictReader(listing.read_text().splitlines(), delimiter="\t"))
+    return [
+        pytest.param(listing.parent, row, id=f"{row['file']} {row['flags']}")
+        for listing in sorted(DATA.glob("inputs*/expected.tsv"))
+        for row in csv.DictReader(listing.read_text().splitlines(), delimiter="\t")
+    ]
 
 
-@pytest.mark.parametrize("row", awkward_inputs(), ids=lambda row: f"{row['file']} {row['flags']}")
-def test_awkward_inputs_follow_their_rules(row):
+@pytest.mark.parametrize(("folder", "row"), awkward_inputs())
+def test_awkward_inputs_follow_their_rules(folder, row):
     """`read`: the right count. `tell`: that, a warning or a refusal. `refuse`: a refusal."""
-    flag, _, value = row["flags"].partition(" ")
-    options = {} if flag == "-" else {flag.removeprefix("--"): value or True}
+    flags = (flag.strip().partition(" ") for flag in row["flags"].split("--")[1:])
     try:
-        result = streamproc.count(DATA / "inputs" / row["file"], **options)
+        result = streamproc.count(folder / row["file"], **{k: v or True for k, _, v in flags})
     except InputError:
         assert row["rule"] != "read"
     else:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from streamproc.errors import InputError
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import BLANKS, DELIMITERS, PRESETS, PRODUCERS
-from streamproc.formats.recognition.names import by_name
+from streamproc.formats.recognition.names import Header, by_name
 from streamproc.formats.recognition.sample import SAMPLE_ROWS
 from streamproc.formats.tables.rows import PADDING, RULE, as_tabs, doubled_quotes, split_line
 from streamproc.formats.values.kinds import IDENTIFIERS, Kind, Row, is_wording, kind_of
@@ -124,7 +124,7 @@ def _delimiter(texts: Sequence[str], candidates: str, options: ReadOptions) -> s
     viable = [d for d in present if split[d] > max(split.values()) / 2]
     for d in viable:
         for row in filter(is_wording, tables[d][:TITLE_ROWS]):
-            found = by_name(row, options)
+            found = by_name(row, options) or next(iter(Header(row).sided), None)
             if found and not any("," in name for i in found[:2] for name in row[i : i + 1]):
                 return d
     for shows_edges in (_holds_two_addresses, _begins_with_an_edge):

@@ -1,7 +1,7 @@
 """What the names of columns or fields suggest, before any value is looked at."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import product
 
@@ -46,15 +46,23 @@ class Header:
         return ((places[a], places[b]) for a, b in COMMON_ENDPOINTS if a in places and b in places)
 
     @cached_property
-    def opposites(self) -> dict[Pair, str]:
+    def sided(self) -> list[Pair]:
         """The pairs whose names differ only in a side, as `from_user` and `to_user` do."""
-        pairs = {}
-        for (name, i), (a, b) in product(self.folded.items(), (*SIDES, "12", "ab")):
-            for before, _, after in (name.partition(a), name.rpartition(a)) if a in name else ():
-                other = self.folded.get(before + b + after)
-                if other is not None and not _ATTRIBUTE.search(before + after):
-                    pairs[i, other] = a
-        return pairs
+        return [*self._differing_in(SIDES)]
+
+    @cached_property
+    def opposites(self) -> list[Pair]:
+        """The sided pairs, and those that are numbered or lettered, as `gene1` and `gene2` are."""
+        return [*self.sided, *self._differing_in(("12", "ab"))]
+
+    def _differing_in(self, sides: Iterable[Sequence[str]]) -> dict[Pair, None]:
+        return {
+            (i, self.folded[before + b + after]): None
+            for (name, i), (a, b) in product(self.folded.items(), sides)
+            if a in name
+            for before, _, after in (name.partition(a), name.rpartition(a))
+            if before + b + after in self.folded and not _ATTRIBUTE.search(before + after)
+        }
 
     def producer_clocks(self, producer: Preset) -> tuple[Clock, ...]:
         parts = (time.partition("+") for time in producer.times)

@@ -26,6 +26,7 @@ _SLIGHT, _POSSIBLE, _READABLE, _STRONG, _USUAL_NAMES, _BEST_NAMES = 2, 3, 4, 6, 
 """A possible pair is offered as advice, and a readable one is read unless it is tied."""
 _CLEAR_LEAD = 3
 """With a smaller lead over a possible pair, the winner is read with a warning."""
+_GIVEN = "the options or the format name them"
 _FIRST_TWO = ("snap", "konect", "caida", "matrix-market")
 """The formats that define their first two columns as the endpoints."""
 _MEASURES = {"weight", "count", "bytes", "packets", "rating", "score", *COMMON_TIMES}
@@ -69,10 +70,10 @@ def _settled(sample: Sample, named: Columns | None, options: ReadOptions) -> Cho
             raise InputError(f"there is no column {last + 1} in the first rows")
         rest = named or Columns(source, destination)
         clocks = tuple(map(Clock, time)) or rest.clocks
-        return Choice(Columns(source, destination, clocks, rest.producer, rest.ports), "given")
+        return Choice(Columns(source, destination, clocks, rest.producer, rest.ports), _GIVEN)
     if options.columns or PRESETS[options.format or "edges"].endpoints:
         if named:
-            return Choice(named, "given")
+            return Choice(named, _GIVEN)
         wanted = " and ".join(map(quoted, options.columns or ())) or f"those of {options.format}"
         found = f"the columns are {listed(sample.names)}" if sample.names else "there is no header"
         if not sample.width:
@@ -112,7 +113,8 @@ def rank(
     """Return the possible pairs, the best first. Among equals, a named pair comes first."""
     found: dict[frozenset[int], list[Evidence]] = defaultdict(list)
     nodes = [c for c in sample.of_kind(*IDENTIFIERS, Kind.NAME) if _may_hold_nodes(c, sample)]
-    placed = () if sample.family is Family.JSON else _from_places(sample, nodes, options, numbers)
+    ordered = named or sample.family is not Family.JSON  # most JSON objects are no edges
+    placed = _from_places(sample, nodes, options, numbers) if ordered else []
     for evidence in (*_from_names(sample, named, nodes), *_from_values(sample), *placed):
         found[frozenset(evidence[0])].append(evidence)
     ranked = []
@@ -136,9 +138,10 @@ def _from_names(sample: Sample, named: Columns | None, nodes: list[Column]) -> I
             others = (c for c in nodes if c.kind in (Kind.NAME, sample[b].kind) and c.index != b)
             other = max(others, key=lambda column: len(column.values))
             yield (other.index, b), _POSSIBLE, f"{quoted(other.name)} is more varied"
-    for (a, b), side in sample.header.opposites.items():
+    for a, b in sample.header.opposites:
         if (a, b) not in usual and sample[a].kind is sample[b].kind is not Kind.DECIMAL:
-            yield (a, b), _READABLE if len(side) > 1 else _POSSIBLE, "their names are opposites"
+            points = _READABLE if (a, b) in sample.header.sided else _POSSIBLE
+            yield (a, b), points, "their names are opposites"
 
 
 def _from_values(sample: Sample) -> Iterator[Evidence]:
@@ -164,7 +167,7 @@ def _from_places(
     indexed = sample.width > 2 and (
         sample[0].folded in _INDEXES if sample.names else not sample[0].values
     )
-    plain = len(set(map(len, sample.rows))) < 3 and set(sample.header.opposites.values()) <= {*"1a"}
+    plain = len(set(map(len, sample.rows))) < 3 and not sample.header.sided
     for a, b in pairwise(column for column in nodes if not _is_label(column, nodes)):
         if plain and a.kind is b.kind is not Kind.ADDRESS and not (a.name and a.is_category):
             found[a.index, b.index] = _POSSIBLE, "they are the first two columns that are alike"
@@ -252,6 +255,8 @@ def _begins_with_edges(
     """Whether these first two columns may hold nodes, and no other is as likely to."""
     others = [column for column in nodes if column.index > b.index]
     if {a.folded, b.folded} & _MEASURES or any(value.startswith("{") for value in b.values):
+        return False
+    if any(len({a.index, b.index} & {*pair}) == 1 for pair in sample.header.sided):
         return False
     if not sample.rows or sample.width == b.index + 1:  # names and numbers may be the two sides
         return a.kind is b.kind or not {a.kind, b.kind} & {Kind.DECIMAL, Kind.DATE}

@@ -14,6 +14,8 @@ SAMPLE_ROWS = 200
 """More rows would settle few more layouts, and each file of a folder pays for them in Python."""
 TELLING_ROWS = 10
 """In fewer rows, a column counts up, repeats itself or avoids another by chance."""
+_GLIMPSE = 20
+"""Where so many values, spread over a column, are of one kind, the rest are not looked at."""
 _JUDGED_COLUMNS = 60
 """Wider than any flow log, and narrow enough that an adjacency list is judged at once."""
 
@@ -33,10 +35,12 @@ class Column:
     @cached_property
     def kinds(self) -> Counter[Kind]:
         """The number of cells of each kind. Epoch numbers among other integers are integers."""
+        known = [v for v in self.values if v != "-" and v.lower() not in PLACEHOLDERS]
+        if len(glimpse := set(map(kind_of, known[:: len(known) // _GLIMPSE + 1]))) == 1:
+            return Counter({glimpse.pop(): self.values.total()})
         kinds = Counter[Kind]()
-        for value, count in self.values.items():
-            if value != "-" and value.lower() not in PLACEHOLDERS:
-                kinds[kind_of(value)] += count
+        for value in known:
+            kinds[kind_of(value)] += self.values[value]
         if kinds[Kind.INTEGER]:
             kinds[Kind.INTEGER] += kinds.pop(Kind.EPOCH, 0)
         return kinds

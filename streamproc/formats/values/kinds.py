@@ -34,13 +34,14 @@ class Kind(Enum):
 
 IDENTIFIERS = (Kind.EPOCH, Kind.INTEGER, Kind.ADDRESS)
 _INNER_ADDRESS = re.compile(rf"(?<![\w.-]){_IPV4}(?![\w.])")
+_BY_NAME = dict(Kind.__members__)
 _KINDS = re.compile("|".join(f"(?P<{kind.name}>{kind.value})" for kind in Kind))
 
 
 def kind_of(cell: str) -> Kind:
     found = _KINDS.fullmatch(cell[:_JUDGED_CHARACTERS])
     assert found is not None
-    return Kind[str(found.lastgroup)]
+    return _BY_NAME[str(found.lastgroup)]
 
 
 def address_in(cell: str) -> str | None:
