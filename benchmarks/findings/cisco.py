@@ -1,4 +1,4 @@
-"""False findings on real traffic, and botnets planted in it. cisco-hosts has no times of its own."""
+"""False findings in cisco-hosts, and botnets planted there. It has no times of its own."""
 
 from functools import cache
 
@@ -111,7 +111,7 @@ def planted():
 
 
 def generated(budget=20_000):
-    """A window of 20 times the budget. Its baseline is one earlier window, so only groups are on."""
+    """Groups in a window of 20 times the budget, with one earlier window as its baseline."""
 
     def row(share):
         rng, first = np.random.default_rng(1), 0

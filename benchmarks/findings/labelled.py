@@ -95,18 +95,18 @@ def _judged(name, window, baseline):
 
 def _records(path):
     """By pair of hosts: the time and label of each record."""
-    text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys("abtl", pyarrow.string()))
-    names = pyarrow.csv.ReadOptions(column_names=list("abtl"), skip_rows=path.suffix != ".zip")
-    if path.suffix == ".zip":
+    columns, records = ["src", "dst", "time", "label"], defaultdict(list)
+    text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(columns, pyarrow.string()))
+    if darpa := path.suffix == ".zip":
         with zipfile.ZipFile(path) as archive, archive.open(archive.namelist()[0]) as file:
+            names = pyarrow.csv.ReadOptions(column_names=columns)
             table = pyarrow.csv.read_csv(file, names, convert_options=text)
     else:
-        table = pyarrow.csv.read_csv(path, names, convert_options=text)
-    records = defaultdict(list)
-    for row in table.group_by(list("abtl")).aggregate([]).to_pylist():
-        if path.suffix == ".zip":
-            month, day, year, hour, minute = map(int, re.split("[/:-]", row["t"]))
-            row["t"] = timegm((year, month, day, hour, minute, 0))  # it takes July 32 in its stride
-            row |= {end: re.sub(r"\b0+(?=\d)", "", row[end]) for end in "ab"}
-        records[frozenset((row["a"], row["b"]))].append((float(row["t"]), row["l"]))
+        table = pyarrow.csv.read_csv(path, convert_options=text)
+    for row in table.group_by(columns).aggregate([]).to_pylist():
+        if darpa:
+            month, day, year, hour, minute = map(int, re.split("[/:-]", row["time"]))
+            row["time"] = timegm((year, month, day, hour, minute, 0))  # it accepts July 32
+            row |= {end: re.sub(r"\b0+(?=\d)", "", row[end]) for end in ("src", "dst")}
+        records[frozenset((row["src"], row["dst"]))].append((float(row["time"]), row["label"]))
     return records
