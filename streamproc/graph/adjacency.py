@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Array, Ids, Indices
+from streamproc.graph.arrays import Array, Ids, Indices, Ints
+from streamproc.graph.id_set import places_in
 from streamproc.graph.jit import inline, lean_kernel, prefetch
-from streamproc.graph.memory import allocate
+from streamproc.graph.memory import allocate, blocks
 from streamproc.graph.numbering import gather, number_nodes, pairs_of, renumber_by_degree
 
 _LOOKAHEAD = 16
@@ -44,6 +45,17 @@ class Adjacency:
         """The number of nodes of degree 1. They come first, and lie on no cycle."""
         return _count_leaves(self.offsets)
 
+    def degrees(self, nodes: Ints | slice) -> Indices:
+        degrees: Indices = self.offsets[1:][nodes] - self.offsets[:-1][nodes]
+        return degrees
+
+    def entries(self, nodes: Ints) -> Ints:
+        """Return the places of these nodes' neighbours in the lists, node after node."""
+        degrees = self.degrees(nodes)
+        entries: Ints = np.repeat(self.offsets[nodes + 1] - np.cumsum(degrees), degrees)
+        entries += np.arange(len(entries))
+        return entries
+
     def add_twins(self, by_entry: Array) -> None:
         """Set both entries of each edge to the sum of the two, in place."""
         _add_twins(self.offsets, self.neighbours, _cursors(self.offsets), by_entry)
@@ -51,14 +63,9 @@ class Adjacency:
 
 @dataclass(frozen=True)
 class Graph(Adjacency):
-    """Neighbour lists that also know the nodes' ids and the order of the edges."""
+    """Neighbour lists that also know the nodes' ids."""
 
     ids: Ids
-    """The id of each node."""
-    ends: Indices
-    """Shape (m, 2): the two nodes of each edge, in the order given."""
-    edge_at: Indices
-    """The edge behind each entry of `neighbours`."""
 
     @classmethod
     def from_edges(cls, u: Ids, v: Ids) -> Self:
@@ -73,6 +80,32 @@ class Graph(Adjacency):
         old, offsets = renumber_by_degree(ends, len(ids))
         ids = gather(ids, old)
         del old
+        return cls._from_numbers(ids, ends, offsets)
+
+    @classmethod
+    def _from_numbers(cls, ids: Ids, ends: Indices, offsets: Indices) -> Self:
+        return cls(offsets, Adjacency.of(ends, offsets).neighbours, ids)
+
+    def locate(self, wanted: Ids) -> Ints:
+        """Return the number of each of these sorted, distinct ids, or -1 if it is no node's."""
+        nodes = np.full(len(wanted), -1)
+        for rows in blocks(self.nodes if len(wanted) else 0):
+            places, found = places_in(wanted, self.ids[rows])
+            nodes[places[found]] = rows.start + np.flatnonzero(found)
+        return nodes
+
+
+@dataclass(frozen=True)
+class IndexedGraph(Graph):
+    """A graph that also knows the order of its edges, for 16 bytes more on each."""
+
+    ends: Indices
+    """Shape (m, 2): the two nodes of each edge, in the order given."""
+    edge_at: Indices
+    """The edge behind each entry of `neighbours`."""
+
+    @classmethod
+    def _from_numbers(cls, ids: Ids, ends: Indices, offsets: Indices) -> Self:
         neighbours, edge_at = allocate(ends.size, np.int32), allocate(ends.size, np.int32)
         _fill_lists(ends, offsets, _cursors(offsets), neighbours, edge_at)
         return cls(offsets, neighbours, ids, ends, edge_at)

@@ -5,13 +5,12 @@ that end in the same node. Numbering by degree keeps the work within O(m · arbo
 """
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from streamproc.cores import in_parallel, usable_cores
-from streamproc.graph.adjacency import Adjacency, Graph
+from streamproc.graph.adjacency import Adjacency
 from streamproc.graph.arrays import Array, Indices, Ints
 from streamproc.graph.jit import inline, kernel, lean_kernel, prefetch
 from streamproc.graph.memory import allocate
@@ -27,16 +26,6 @@ _LOOKAHEAD = 6
 """List entries by which a prefetch runs ahead: enough to hide a cache miss."""
 
 
-class CycleSums(NamedTuple):
-    """Sums over four-cycles of the product of their edge weights."""
-
-    total: float
-    per_edge: Array
-    """Over the cycles through each edge, in the order of `Graph.ends`."""
-    per_node: Array
-    """Over the cycles through each node, in the order of `Graph.ids`."""
-
-
 def count_cycles(graph: Adjacency) -> int:
     """Return the exact number of four-cycles, counted on several cores if the graph is large."""
     parts = min(usable_cores(), _MAX_THREADS) if graph.edges > _LARGE else 1
@@ -46,37 +35,19 @@ def count_cycles(graph: Adjacency) -> int:
     return sum(in_parallel([partial(walk, part, wedges[part]) for part in range(parts)]))
 
 
+def count_by_entry(graph: Adjacency) -> Indices:
+    """Return the exact number of four-cycles through each entry's edge. It is below 2m."""
+    kinds = np.zeros(len(graph.neighbours), np.uint16)  # never written, so it takes no memory
+    _, through = sum_by_entry(graph, kinds, np.ones(1, np.int32), np.int32)
+    graph.add_twins(through)
+    return through
+
+
 def count_by_node(graph: Adjacency) -> Ints:
     """Return the exact number of four-cycles through each node that is not a leaf."""
-    _, through = sum_by_entry(graph, one_kind(graph), np.ones(1, np.int32), np.int32)
-    graph.add_twins(through)
-    counts = sum_at_nodes(graph, through, np.int64)
+    counts = sum_at_nodes(graph, count_by_entry(graph), np.int64)
     counts //= 2
     return counts
-
-
-def sum_cycles(graph: Graph, weights: Array | None = None) -> CycleSums:
-    """Return the sums for positive edge weights. Without weights they are exact counts."""
-    if weights is None:
-        dtype = np.dtype(np.int64)
-        _, through = sum_by_entry(graph, one_kind(graph), np.ones(1, np.int32), np.int32)
-    else:
-        dtype = weights.dtype
-        _, through = sum_by_entry(graph, graph.edge_at, weights, dtype)
-    graph.add_twins(through)
-    per_edge, per_node = allocate(graph.edges, dtype), allocate(graph.nodes, dtype)
-    per_edge[graph.edge_at] = through
-    per_node[graph.leaves :] = sum_at_nodes(graph, through, dtype)
-    if dtype.kind == "f":
-        per_node /= 2
-        return CycleSums(float(per_edge.sum()) / 4, per_edge, per_node)
-    per_node //= 2
-    return CycleSums(int(per_edge.sum()) // 4, per_edge, per_node)
-
-
-def one_kind(graph: Adjacency) -> Array:
-    """Return kind 0 for every entry. The array is never written to, so it takes no memory."""
-    return np.zeros(len(graph.neighbours), np.uint16)
 
 
 def sum_by_entry(
@@ -90,7 +61,9 @@ def sum_by_entry(
     """
     parts, leaves = _WEIGHTED_PARTS if graph.edges > _LARGE and not serial else 1, graph.leaves
     walk = partial(_sum_from, graph.offsets, graph.neighbours, kinds, weights, leaves, parts)
-    wedges = allocate((parts, graph.nodes - leaves), weights.dtype)
+    wedges = allocate(
+        (parts, graph.nodes - leaves), float if weights.dtype.kind == "f" else np.int32
+    )
     sums = [allocate(len(kinds), dtype) for _ in range(parts)]
     totals = in_parallel([partial(walk, part, wedges[part], sums[part]) for part in range(parts)])
     for other in sums[1:]:

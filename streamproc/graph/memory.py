@@ -17,6 +17,7 @@ from streamproc.graph.arrays import Array
 
 _HUGE_PAGES_FROM = 1 << 22
 """Arrays of this many bytes ask for huge pages, which speed up random access, as numpy's do."""
+_BLOCK = 1 << 15
 
 
 class Meter:
@@ -24,10 +25,12 @@ class Meter:
 
     def __init__(self) -> None:
         self.live = self.peak = 0
+        self._outer: Meter | None = None
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        """Charge this thread's allocations to the meter."""
+        """Charge this thread's allocations to the meter, and to any that is running already."""
+        self._outer = self._outer or _meter.get()
         token = _meter.set(self)
         try:
             yield
@@ -40,6 +43,8 @@ class Meter:
     def charge(self, size: int) -> None:
         self.live += size
         self.peak = max(self.peak, self.live)
+        if self._outer:
+            self._outer.charge(size)
 
 
 _meter: ContextVar[Meter | None] = ContextVar("meter", default=None)
@@ -71,6 +76,11 @@ def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     mapping.meter = _meter.get()
     mapping.charge(size)
     return np.ndarray(shape, dtype, mapping)
+
+
+def blocks(size: int) -> Iterator[slice]:
+    """Yield slices that cover `size` rows, short enough to keep numpy's temporaries small."""
+    return (slice(start, min(start + _BLOCK, size)) for start in range(0, size, _BLOCK))
 
 
 def truncate(array: Array, length: int) -> Array:

@@ -8,6 +8,7 @@ from streamproc.graph.arrays import Array, Arrays, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.cycles import count_by_node, count_cycles
 from streamproc.graph.numbering import gather, number_nodes, renumber_by_degree
+from streamproc.graph.selection import largest
 from streamproc.methods.contract import Collector, Estimate, Method, Space
 from streamproc.sketches.bottom_k import BottomKSample
 
@@ -83,17 +84,8 @@ def count_exactly(sample: BottomKSample, top: int, *, consume: bool = False) -> 
 
 def leaders(ids: Ids, counts: Array, top: int) -> tuple[tuple[int, float], ...]:
     """Return the `top` nodes with the largest counts above zero, largest first, ties by id."""
-    if not top:
-        return ()
-    least = np.partition(counts, -top)[-top] if top < len(counts) else 0
-    rows = np.flatnonzero(counts > max(least, 0))
-    if least > 0:  # on a regular graph, nearly all nodes tie for the last place
-        tied = counts == least
-        last = min(top, int(np.count_nonzero(tied))) - 1
-        tied_ids = ids[tied]
-        tied_ids.partition(last)
-        rows = np.append(rows, np.flatnonzero(tied & (ids <= tied_ids[last])))
-    rows = rows[np.lexsort((ids[rows], -counts[rows]))[:top]]
+    rows = largest(counts, top, ids)
+    rows = rows[counts[rows] > 0]
     return tuple(zip(ids[rows].tolist(), counts[rows].tolist(), strict=True))
 
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from streamproc.graph.arrays import Array, Arrays, Bytes, Flags, Ids, Ints
 from streamproc.graph.jit import inline, lean_kernel, prefetch
+from streamproc.graph.memory import allocate
 
 BYTES_PER_KEY = 2
 """At this load 0.13% of other keys are taken for members; at half of it, 0.003%."""
@@ -28,9 +29,8 @@ class BloomFilter:
 
     def __init__(self, capacity: int) -> None:
         """Past `capacity` keys it still works, with ever more false positives."""
-        self.blocks = np.zeros(
-            (max(capacity * BYTES_PER_KEY // _BLOCK_BYTES, 1), _WORDS), np.uint32
-        )
+        size = max(capacity * BYTES_PER_KEY // _BLOCK_BYTES, 1)
+        self.blocks = allocate((size, _WORDS), np.uint32)
         self._changed = np.zeros(len(self.blocks), np.bool_)
 
     @property

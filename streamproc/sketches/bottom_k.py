@@ -115,7 +115,7 @@ class BottomKSample:
         )
         self._insert(records)
 
-    def edges(self, *, ordered: bool = True) -> SampledEdges:
+    def edges(self) -> SampledEdges:
         """Return a copy of the held edges, in an order that depends on nothing but the set."""
         u, v = allocate(len(self), np.uint64), allocate(len(self), np.uint64)
         edge_table.copy_live(self._slots, self._state[CUTOFF], u, v)

@@ -63,7 +63,7 @@ class NetCounter:
         return Total(value, variance + returned.variance * deleted**2) if value > 0 else None
 
     def _share_returned(self) -> Total:
-        u, v = self._ever_gone.edges(ordered=False)
+        u, v = self._ever_gone.edges()
         returned = np.count_nonzero(~self._still_gone.holds(u, v))
         smoothed = (returned + 0.5) / (len(u) + 1)  # seeing none does not make it certain
         return Total(returned / max(len(u), 1), smoothed * (1 - smoothed) / (len(u) + 1))

@@ -82,6 +82,7 @@ class Run(Generic[Answer]):
             with self._meter.running():
                 if prepare:
                     prepare(self.state)
+                    self._note_bytes(self._meter.peak)
                 while self._next_pass():
                     self._save()
         except SourceChangedError:

@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Flags, Floats, Indices, Ints
+from streamproc.graph.adjacency import Adjacency, Graph
+from streamproc.graph.arrays import Bytes, Flags, Floats, Ids, Indices, Ints
 from streamproc.graph.cycles import count_cycles
-from streamproc.graph.jit import kernel
+from streamproc.graph.jit import inline, kernel, lean_kernel
+from streamproc.graph.memory import allocate, truncate
+from streamproc.graph.numbering import number_nodes, renumber_by_degree
 
 LEAST_SHARED = 8
 """Common neighbours that make a seed. Fewer find smaller groups, and more that are chance."""
@@ -24,6 +26,8 @@ _SWEEPS = 3
 """A sweep costs one exact count. It gives a node one seed, so a hub of two groups needs two."""
 _SEEDS_PER_GROUP = 20
 """Most seeds lie in a group that was just found. This bounds the time spent on them."""
+_HUB, _MEMBER = 1, 2
+"""Bits of a node's role in a block. A node may have both."""
 
 
 @dataclass(frozen=True)
@@ -37,24 +41,24 @@ class Block:
 class BlockFinder:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
-        self._free = np.ones(len(graph.ends), np.bool_)
-        """By edge: whether no group has it yet."""
+        self._taken = allocate(len(graph.neighbours), np.bool_)
+        """By entry: whether a group has its edge. The other edges are free."""
+        self._hits, self._roles = allocate(graph.nodes, np.int32), allocate(graph.nodes, np.uint8)
+        """Scratch space by node, which is all zeros between calls."""
 
     def find(self, eligible: Flags, most: int, scale: Floats | None = None) -> Iterator[Block]:
-        """Up to `most` blocks that grow from pairs of eligible nodes, the heaviest pair first.
+        """Yield up to `most` blocks that grow from pairs of eligible nodes, heaviest first.
 
         Where the graph is a sample, `scale` is how many neighbours each of a node's stands for.
         """
         g = self._graph
         for _ in range(_SWEEPS):
-            partners, shared = _best_partners(
-                g.offsets, g.neighbours, g.edge_at, self._free, eligible
+            seeds, partners, shared = _seeds(
+                g.offsets, g.neighbours, self._taken, eligible, self._hits
             )
-            seeds = np.flatnonzero(shared >= LEAST_SHARED)
-            weights = shared[seeds] * (1 if scale is None else scale[seeds])
-            seeds = seeds[np.lexsort((g.ids[seeds], -weights))]
-            for node in seeds[: _SEEDS_PER_GROUP * most].tolist():
-                if block := self._grow(node, int(partners[node]), int(shared[node])):
+            weights = shared * (1 if scale is None else scale[seeds])
+            for at in np.lexsort((g.ids[seeds], -weights))[: _SEEDS_PER_GROUP * most].tolist():
+                if block := self._grow(int(seeds[at]), int(partners[at]), int(shared[at])):
                     yield block
                     if not (most := most - 1):
                         return
@@ -74,25 +78,24 @@ class BlockFinder:
 
     def links(self, nodes: Ints) -> tuple[Ints, Indices]:
         """Return the edges at these nodes: each one's place in `nodes`, and its other end."""
-        degrees = self._graph.offsets[nodes + 1] - self._graph.offsets[nodes]
-        return np.repeat(np.arange(len(nodes)), degrees), self._graph.neighbours[
-            self._entries(nodes)
-        ]
+        g = self._graph
+        return np.repeat(np.arange(len(nodes)), g.degrees(nodes)), g.neighbours[g.entries(nodes)]
 
     def around(self, hubs: Ints, allowed: Flags | None = None) -> Block | None:
-        """The block of these hubs, with every `allowed` node that enough of them share."""
+        """Return the block of these hubs, with every `allowed` node that enough of them share."""
         members = self._reached(hubs, max(2, DENSITY * len(hubs)))
         members = members if allowed is None else members[allowed[members]]
         if len(members) < 2:
             return None
         block = Block(hubs, members)
-        self._free[self._edges(block)] = False
+        _take(self._graph.offsets, self._graph.neighbours, self._edges(block), self._taken)
         return block
 
     def cycles(self, block: Block) -> int:
-        """The four-cycles among all the edges between the block's hubs and its members."""
-        ends = self._graph.ids[self._graph.ends[self._edges(block)]]
-        return count_cycles(Graph.from_edges(*np.ascontiguousarray(ends.T)))
+        """Count the four-cycles among all the edges between the block's hubs and its members."""
+        nodes, ends = number_nodes(self._edges(block))
+        _, offsets = renumber_by_degree(ends, len(nodes))
+        return count_cycles(Adjacency.of(ends, offsets))
 
     def _grow(
         self, node: int, partner: int, shared: int, eligible: Flags | None = None
@@ -109,58 +112,108 @@ class BlockFinder:
         return self.around(hubs if eligible is None else hubs[eligible[hubs]])
 
     def _reached(self, nodes: Ints, least: float) -> Ints:
-        """The nodes with at least so many free edges to these, the most first, ties by id."""
+        """Return the nodes with at least so many free edges to these: most first, ties by id."""
         g = self._graph
-        entries = self._entries(nodes)
-        neighbours = g.neighbours[entries[self._free[g.edge_at[entries]]]]
-        reached, hits = np.unique(neighbours, return_counts=True)
-        reached, hits = reached[hits >= least], hits[hits >= least]
+        reached, hits = _reach(
+            g.offsets, g.neighbours, self._taken, nodes, float(least), self._hits
+        )
         return reached[np.lexsort((g.ids[reached], -hits))].astype(np.int64)
 
-    def _edges(self, block: Block) -> Indices:
-        g = self._graph
-        entries = self._entries(block.hubs)
-        inside = np.isin(g.neighbours[entries], block.members, kind="table")
-        return np.unique(g.edge_at[entries[inside]])
-
-    def _entries(self, nodes: Ints) -> Ints:
-        """The places of these nodes' neighbours in the graph's lists."""
-        starts, ends = self._graph.offsets[nodes], self._graph.offsets[nodes + 1]
-        before = np.cumsum(ends - starts) - (ends - starts)
-        entries: Ints = np.repeat(starts - before, ends - starts)
-        return entries + np.arange(len(entries))
+    def _edges(self, block: Block) -> Ids:
+        """Return the distinct edges between the block's hubs and members, as pairs of numbers."""
+        g, roles = self._graph, self._roles
+        roles[block.members] = _MEMBER
+        roles[block.hubs] |= _HUB
+        pairs = allocate((int(g.degrees(block.hubs).sum()), 2), np.uint64)
+        count = _block_edges(g.offsets, g.neighbours, block.hubs, roles, pairs)
+        roles[block.members] = roles[block.hubs] = 0
+        return truncate(pairs, count)
 
 
 @kernel
-def _best_partners(
-    offsets: Ints, neighbours: Indices, edge_at: Indices, free: Flags, eligible: Flags
-) -> tuple[Ints, Ints]:
-    """For each eligible node, the eligible one that shares most neighbours with it, and how many.
+def _reach(
+    offsets: Indices, neighbours: Indices, taken: Flags, nodes: Ints, least: float, hits: Indices
+) -> tuple[Indices, Indices]:
+    """Return the nodes with at least `least` free edges to `nodes`, and how many each has."""
+    reached, count = np.empty(len(hits), np.int32), 0
+    for node in nodes:
+        for at in range(offsets[node], offsets[node + 1]):
+            if not taken[at]:
+                if not hits[neighbours[at]]:
+                    reached[count] = neighbours[at]
+                    count += 1
+                hits[neighbours[at]] += 1
+    counts, kept = np.empty(count, np.int32), 0
+    for i in range(count):
+        far = reached[i]
+        reached[kept], counts[kept] = far, hits[far]
+        kept += hits[far] >= least
+        hits[far] = 0
+    return reached[:kept], counts[:kept]
 
-    As in exact counting, only nodes of lower degree are looked at, which bounds the work.
+
+@lean_kernel
+def _block_edges(
+    offsets: Indices, neighbours: Indices, hubs: Ints, roles: Bytes, pairs: Ids
+) -> int:
+    count = 0
+    for hub in hubs:
+        for at in range(offsets[hub], offsets[hub + 1]):
+            other = neighbours[at]
+            met_twice = roles[hub] & _MEMBER and roles[other] & _HUB
+            if roles[other] & _MEMBER and not (met_twice and other < hub):
+                pairs[count, 0], pairs[count, 1] = hub, other
+                count += 1
+    return count
+
+
+@inline
+def _entry(offsets: Indices, neighbours: Indices, node: int, other: int) -> int:
+    """Return the place of `other` in the node's list, which must have it."""
+    start = offsets[node]
+    return int(start + np.searchsorted(neighbours[start : offsets[node + 1]], other))
+
+
+@kernel
+def _take(offsets: Indices, neighbours: Indices, pairs: Ids, taken: Flags) -> None:
+    for edge in range(len(pairs)):
+        a, b = int(np.int64(pairs[edge, 0])), int(np.int64(pairs[edge, 1]))
+        taken[_entry(offsets, neighbours, a, b)] = taken[_entry(offsets, neighbours, b, a)] = True
+
+
+@kernel
+def _seeds(
+    offsets: Indices, neighbours: Indices, taken: Flags, eligible: Flags, wedges: Indices
+) -> tuple[Indices, Indices, Indices]:
+    """Return the eligible nodes that share enough free neighbours with another eligible one.
+
+    Each comes with the partner that shares most, and with how many. As in exact counting, only
+    partners of lower degree are looked at, which bounds the work.
     """
     nodes = len(offsets) - 1
-    partners, shared = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
-    wedges, reached = np.zeros(nodes, np.int32), np.empty(nodes, np.int32)
+    found, seeds = np.empty((3, len(neighbours) // LEAST_SHARED + 1), np.int32), 0
+    reached = np.empty(nodes, np.int32)
     for top in range(nodes):
         if not eligible[top] or offsets[top + 1] - offsets[top] < LEAST_SHARED:
             continue
-        count = 0
+        count = partner = shared = 0
         for first in range(offsets[top], offsets[top + 1]):
             middle = neighbours[first]
-            if not free[edge_at[first]] or middle > top:
+            if taken[first] or middle > top:
                 continue
             for second in range(offsets[middle], offsets[middle + 1]):
                 far = neighbours[second]
                 if far >= top:
                     break
-                if eligible[far] and free[edge_at[second]]:
+                if eligible[far] and not taken[second]:
                     if not wedges[far]:
                         reached[count] = far
                         count += 1
                     wedges[far] += 1
         for far in reached[:count]:
-            if wedges[far] > shared[top]:
-                partners[top], shared[top] = far, wedges[far]
+            if wedges[far] > shared:
+                partner, shared = far, wedges[far]
             wedges[far] = 0
-    return partners, shared
+        found[0, seeds], found[1, seeds], found[2, seeds] = top, partner, shared
+        seeds += shared >= LEAST_SHARED
+    return found[0, :seeds], found[1, :seeds], found[2, :seeds]

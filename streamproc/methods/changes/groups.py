@@ -29,7 +29,7 @@ class DenseGroup(NamedTuple):
 def groups_of(
     graph: Graph, known: Known | None, wanted: int, scale: Floats | None = None
 ) -> list[DenseGroup]:
-    """The leading groups. `scale` marks the graph as a sample: see `BlockFinder.find`."""
+    """Return the leading groups. `scale` marks the graph as a sample: see `BlockFinder.find`."""
     finder, new = BlockFinder(graph), new_nodes(graph, known)
 
     def grown(eligible: Flags) -> Iterator[DenseGroup]:

@@ -13,6 +13,8 @@ import numpy as np
 from streamproc.graph.arrays import Arrays, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, edge_uniforms
+from streamproc.graph.memory import blocks
+from streamproc.graph.numbering import number_nodes
 from streamproc.methods.changes.baseline.known import Known
 from streamproc.methods.changes.groups import groups_from_arrays, groups_to_arrays
 from streamproc.methods.changes.history import Assessment
@@ -49,21 +51,24 @@ class UniformSample(Collector):
 
     def discard_known(self, known: Known) -> None:
         arrays = self.sample.to_arrays()
-        slots = arrays["slots"]
-        edges = (np.ascontiguousarray(slots[end]) for end in "uv")
-        self.sample = BottomKSample(self.sample.capacity)
-        self.sample.merge(arrays | {"slots": slots[~known.has_edges(*edges)]})
+        self.sample, slots, count = BottomKSample(self.sample.capacity), arrays["slots"], 0
+        for rows in blocks(len(slots)):
+            edges = (np.ascontiguousarray(slots[rows][end]) for end in "uv")
+            new = slots[rows][~known.has_edges(*edges)]
+            slots[count : count + len(new)] = new
+            count += len(new)
+        self.sample.merge(arrays | {"slots": slots[:count]})
 
     def nodes(self) -> Ids:
-        return np.concatenate(self.sample.edges(ordered=False))
+        return number_nodes(self.sample.pairs())[0]
 
 
 class _NewOnly(SideBySide):
     """Keeps known edges from its parts."""
 
-    def __init__(self, passes: SideBySide, known: Known | None) -> None:
+    def __init__(self, passes: SideBySide, known: Known | None, history_bytes: int) -> None:
         super().__init__(passes.parts)
-        self.auxiliary, self._known = True, known
+        self.auxiliary, self._known, self._history_bytes = True, known, history_bytes
 
     def add(self, batch: EdgeBatch) -> None:
         if len(batch := self._known.new_records(batch) if self._known else batch):
@@ -73,7 +78,7 @@ class _NewOnly(SideBySide):
         held = super().space()
         if not self._known:
             return held
-        return Space(held.edges, held.bytes + self._known.seen.nbytes, {"new": held.edges})
+        return Space(held.edges, held.bytes + self._history_bytes, {"new": held.edges})
 
 
 class FindChanges(Method[Changes]):
@@ -108,7 +113,7 @@ class FindChanges(Method[Changes]):
         else:
             key = derive_seed(self._seed, "changes")
             passes = side_by_side(uniform=UniformSample(self._budget, key))
-        return passes and _NewOnly(passes, self._known)
+        return passes and _NewOnly(passes, self._known, self.history.nbytes if self.history else 0)
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
         if not isinstance(collector, _NewOnly):
@@ -188,10 +193,12 @@ class FindChanges(Method[Changes]):
     def _finish_uniform(self, uniform: UniformSample) -> None:
         sample = uniform.sample
         if sample.complete:
-            self._outcome = read_whole(sample, self.history, self._known, self.groups)
+            self._outcome = read_whole(
+                sample, self.history, self._known, self.groups, consume=not self._live
+            )
             self.whole = uniform if self._live else None
             return
-        self._go_on_sampling().nominate(*sample.edges(ordered=False), min(1, sample.threshold))
+        self._go_on_sampling().nominate(sample)
 
     def _go_on_sampling(self) -> GroupSearch:
         self._counter = self._make_counter() if self._baseline and self._make_counter else None

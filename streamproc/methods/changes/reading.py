@@ -6,7 +6,8 @@ from math import sqrt
 import numpy as np
 
 from streamproc.graph.adjacency import Graph
-from streamproc.graph.cycles import count_cycles, sum_cycles
+from streamproc.graph.cycles import count_by_entry, count_cycles
+from streamproc.graph.memory import blocks
 from streamproc.methods.changes.baseline.known import Known
 from streamproc.methods.changes.findings.anomalies import Anomaly
 from streamproc.methods.changes.groups import DenseGroup, groups_of
@@ -33,10 +34,15 @@ class Changes:
 
 
 def read_whole(
-    sample: BottomKSample, history: History | None, known: Known | None, groups: int
+    sample: BottomKSample,
+    history: History | None,
+    known: Known | None,
+    groups: int,
+    *,
+    consume: bool = False,
 ) -> Changes:
     """Work the changes out from a sample that holds every edge."""
-    graph = Graph.from_edges(*sample.edges(ordered=bool(groups)))
+    graph = Graph.from_pairs(sample.pairs(consume=consume))
     found = groups_of(graph, known, groups) if groups else []
     if not (history and known):
         return Changes(None, found, None)
@@ -70,14 +76,14 @@ def allowing_for(known: Known | None, group: DenseGroup) -> DenseGroup:
 
 
 def _count_whole(graph: Graph, known: Known) -> Estimate:
-    edges = len(graph.ends)
+    edges = graph.edges
     hidden = known.false_positive_rate * edges
     if hidden < _SURELY_NONE:
         count = count_cycles(graph)
         return Estimate(count, count, count, True, edges)
     # The hidden edges are a Poisson sample, and lie on as many cycles as those that are here.
-    sums = sum_cycles(graph)
-    through = sums.per_edge.astype(float)
-    deviation = sqrt(hidden * float(np.mean(through**2)))
-    high = sums.total + 2 * deviation + float(through.mean())
-    return corrected(Estimate(sums.total, sums.total, high, False, edges), known)
+    through = count_by_entry(graph)
+    total = int(through.sum(dtype=np.int64)) // 8
+    squares = sum(np.square(through[rows], dtype=float).sum() for rows in blocks(len(through)))
+    high = total + 2 * sqrt(hidden * squares / len(through)) + 4 * total / edges
+    return corrected(Estimate(total, total, high, False, edges), known)

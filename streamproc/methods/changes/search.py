@@ -9,10 +9,13 @@ budget.
 import numpy as np
 
 from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Arrays, Floats, Ids
+from streamproc.graph.arrays import Arrays, Floats, Ids, Ints
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, node_uniforms
 from streamproc.graph.id_set import places_in
+from streamproc.graph.memory import allocate, blocks
+from streamproc.graph.numbering import number_nodes, tally
+from streamproc.graph.selection import largest
 from streamproc.methods.changes.baseline.known import Known
 from streamproc.methods.changes.dense import BlockFinder
 from streamproc.methods.changes.groups import (
@@ -51,7 +54,7 @@ class HubEdges(Collector):
         self.sample = BottomKSample(budget - len(hubs))
 
     def rates(self, nodes: Ids) -> Floats:
-        """The share of each node's neighbours that is held. 1 for a node that is no hub."""
+        """Return the share of each node's neighbours that is held, or 1 if it is no hub."""
         at, is_hub = places_in(self._hubs, nodes)
         return np.where(is_hub, np.minimum(1, self.sample.threshold / self._weights[at]), 1)
 
@@ -86,14 +89,19 @@ class GroupSearch(Method[list[DenseGroup]]):
         self._weights: Floats = np.empty(0)
         self._groups: list[DenseGroup] = []
 
-    def nominate(self, u: Ids, v: Ids, rate: float) -> None:
-        """Begin from edges that were sampled uniformly at this rate."""
-        nodes, hits = np.unique(np.concatenate([u, v]), return_counts=True)
-        merit = hits - 1  # every node of the sample has one edge, which says nothing
-        if self._known:
-            merit = np.where(self._known.has_hosts(nodes), merit, _NEW_HOST_BONUS * merit)
-        best = np.sort(np.argsort(-merit, kind="stable")[: self._budget // _EDGES_PER_NOMINEE])
-        self._hubs, self._weights = nodes[best], hits[best] / rate
+    def nominate(self, uniform: BottomKSample) -> None:
+        """Begin from a uniform sample of the edges, which is consumed."""
+        nodes, ends = number_nodes(uniform.pairs(consume=True))
+        hits = tally(ends, len(nodes))
+        del ends
+        merit = allocate(len(nodes), np.float32)
+        for rows in blocks(len(nodes)):
+            merit[rows] = hits[rows] - 1  # every node of the sample has one edge, at least
+            if self._known:
+                merit[rows] *= np.where(self._known.has_hosts(nodes[rows]), 1, _NEW_HOST_BONUS)
+        best = largest(merit, self._budget // _EDGES_PER_NOMINEE, nodes)
+        best = best[np.argsort(nodes[best])]
+        self._hubs, self._weights = nodes[best], hits[best] / min(1, uniform.threshold)
 
     def collector(self) -> Collector | None:
         if not len(self._hubs):
@@ -102,14 +110,16 @@ class GroupSearch(Method[list[DenseGroup]]):
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
         assert isinstance(collector, HubEdges)
-        graph = Graph.from_edges(*collector.sample.edges())
+        graph = Graph.from_pairs(collector.sample.pairs(consume=True))
         if self._groups:
             self._confirm(graph, collector)
             return
+        rates, nodes = allocate(graph.nodes, float), graph.locate(self._hubs)
+        rates[nodes[nodes >= 0]] = collector.rates(self._hubs[nodes >= 0])
         if self._baseline:
-            rates = collector.rates(graph.ids) * places_in(self._hubs, graph.ids)[1]
             self.assessment = self._baseline.history.assess(graph, self._baseline.answer(), rates)
-        self._shortlist(graph, collector)
+        rates[rates == 0] = 1
+        self._shortlist(graph, np.reciprocal(rates, out=rates))
 
     def answer(self) -> list[DenseGroup]:
         return self._groups
@@ -129,19 +139,19 @@ class GroupSearch(Method[list[DenseGroup]]):
     def _known(self) -> Known | None:
         return self._baseline.answer() if self._baseline else None
 
-    def _shortlist(self, graph: Graph, held: HubEdges) -> None:
-        """Grow groups, and weigh each one's hubs by the edges that they have together."""
-        scale = 1 / held.rates(graph.ids)
+    def _shortlist(self, graph: Graph, scale: Floats) -> None:
+        """Grow groups, and weigh each one's hubs by the edges that they have together.
+
+        `scale` is how many neighbours each of a node's sampled ones stands for.
+        """
         wanted = self._wanted + _SPARE_CANDIDATES
         candidates = groups_of(graph, self._known, wanted, scale) if self._wanted else []
-        by_id = np.argsort(graph.ids)
-        degrees = (np.diff(graph.offsets) * scale)[by_id]
         weight_of: dict[int, float] = {}
-        for group in candidates:
+        for group, hubs in zip(candidates, _hub_numbers(graph, candidates), strict=True):
             if len(weight_of) + len(group.hubs) > self._budget // 2:
                 continue
             self._groups.append(group)
-            edges = float(degrees[np.searchsorted(graph.ids[by_id], group.hubs)].sum())
+            edges = float((graph.degrees(hubs) * scale[hubs]).sum())
             for hub in group.hubs.tolist():
                 weight_of[hub] = min(edges, weight_of.get(hub, edges))
         self._hubs = np.array(sorted(weight_of), np.uint64)
@@ -150,12 +160,18 @@ class GroupSearch(Method[list[DenseGroup]]):
     def _confirm(self, graph: Graph, held: HubEdges) -> None:
         finder, new = BlockFinder(graph), new_nodes(graph, self._known)
         variates = node_uniforms(graph.ids, held.key)
-        by_id = np.argsort(graph.ids)
         confirmed = []
-        for group in self._groups:
-            at, present = places_in(graph.ids[by_id], group.hubs)
+        for group, hubs in zip(self._groups, _hub_numbers(graph, self._groups), strict=True):
             rate = float(held.rates(group.hubs).min())
-            if block := finder.around(by_id[at[present]], variates < rate):
+            if block := finder.around(hubs, variates < rate):
                 confirmed.append(described(graph, finder, block, new, rate))
         self._groups = ranked(confirmed)[: self._wanted]
         self._hubs, self._weights = self._hubs[:0], self._weights[:0]
+
+
+def _hub_numbers(graph: Graph, groups: list[DenseGroup]) -> list[Ints]:
+    """Return the numbers in the graph of each group's hubs, for those that are in it."""
+    ids = np.unique(np.concatenate([np.empty(0, np.uint64), *(group.hubs for group in groups)]))
+    numbers = graph.locate(ids)
+    by_group = (numbers[ids.searchsorted(group.hubs)] for group in groups)
+    return [hubs[hubs >= 0] for hubs in by_group]

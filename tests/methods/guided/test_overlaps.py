@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from generators.instances import onion
-from streamproc.graph.adjacency import Graph
+from streamproc.graph.adjacency import IndexedGraph
 from streamproc.methods.guided.estimation import horvitz_thompson
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
 from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph
@@ -16,7 +16,7 @@ from tests.support import random_graph
 
 def sampled(pairs, seed, hubs_certain=False):
     graph, rng = (
-        Graph.from_edges(*np.ascontiguousarray(pairs.T, np.uint64)),
+        IndexedGraph.from_edges(*np.ascontiguousarray(pairs.T, np.uint64)),
         np.random.default_rng(seed),
     )
     nodes, edges = rng.uniform(0.3, 1, len(graph.ids)), rng.uniform(0.3, 1, len(graph.ends))

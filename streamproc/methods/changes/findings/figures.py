@@ -3,8 +3,10 @@
 import numpy as np
 
 from streamproc.graph.adjacency import Graph
-from streamproc.graph.arrays import Floats
-from streamproc.graph.cycles import sum_cycles
+from streamproc.graph.arrays import Array, Floats, Indices
+from streamproc.graph.cycles import count_by_node, sum_at_nodes, sum_by_entry
+from streamproc.graph.jit import lean_kernel
+from streamproc.graph.memory import allocate, blocks
 
 PEERS, CYCLES = 0, 1
 """The columns of an array of figures: a host's new peers, and the square root of twice its
@@ -19,13 +21,47 @@ def host_figures(graph: Graph, rates: Floats | None = None) -> Floats:
     For a sample, `rates` is the share of each node's edges that was kept for that node's sake.
     The figures of a node with a rate are then estimates, and those of any other are lower bounds.
     """
-    degrees = np.diff(graph.offsets)
-    figures = np.column_stack([degrees, np.sqrt(2.0 * sum_cycles(graph).per_node)])
-    if rates is not None:
-        chance = 1 - (1 - rates[graph.ends]).prod(axis=1)
-        peers = np.bincount(graph.ends.ravel(), np.repeat(1 / chance, 2), len(degrees))
-        # The two edges at a member of a cycle are kept or lost together.
-        cycles = sum_cycles(graph, chance**-0.5).per_node
-        scaled = (rates > 0) & (degrees >= _LEAST_SAMPLED_EDGES)
-        figures[scaled] = np.column_stack([peers, np.sqrt(2 * np.abs(cycles))])[scaled]
+    estimates = None if rates is None else _estimated(graph, rates)
+    cycles, figures = count_by_node(graph), allocate((graph.nodes, 2), float)
+    for rows in blocks(graph.nodes):
+        figures[rows, PEERS] = graph.degrees(rows)
+    beyond_leaves = figures[graph.leaves :]
+    for rows in blocks(len(cycles)):
+        beyond_leaves[rows, CYCLES] = np.sqrt(2.0 * cycles[rows])
+    if estimates:
+        figures[estimates[0]] = estimates[1]
     return figures
+
+
+def _estimated(graph: Graph, rates: Floats) -> tuple[Array, Floats]:
+    """Return the nodes that were sampled well enough, and their figures scaled up."""
+    nodes = np.flatnonzero(rates)
+    nodes = nodes[graph.degrees(nodes) >= _LEAST_SAMPLED_EDGES]
+    entries = len(graph.neighbours)
+    weights, places = allocate(entries, np.float32), allocate(entries, np.int32)
+    peers = allocate(graph.nodes, float)
+    _weigh(graph.offsets, graph.neighbours, rates, weights, places, peers)
+    peers = peers[nodes]
+    _, through = sum_by_entry(graph, places, weights, np.float32)
+    del weights, places
+    graph.add_twins(through)
+    twice_cycles = sum_at_nodes(graph, through, float)[nodes - graph.leaves]
+    return nodes, np.column_stack([peers, np.sqrt(np.abs(twice_cycles))])
+
+
+@lean_kernel
+def _weigh(
+    offsets: Indices,
+    neighbours: Indices,
+    rates: Floats,
+    weights: Array,
+    places: Indices,
+    peers: Floats,
+) -> None:
+    """Give each entry a weight and its own place as its kind, and estimate each node's peers."""
+    for node in range(len(rates)):
+        for at in range(offsets[node], offsets[node + 1]):
+            chance = 1 - (1 - rates[node]) * (1 - rates[neighbours[at]])
+            peers[node] += 1 / chance
+            # The two edges at a member of a cycle are kept or lost together.
+            weights[at], places[at] = 1 / np.sqrt(chance), at

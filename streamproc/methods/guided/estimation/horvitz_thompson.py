@@ -8,12 +8,12 @@ import numpy as np
 from streamproc.graph.adjacency import Adjacency
 from streamproc.graph.arrays import Array, Floats, Ids
 from streamproc.graph.cycles import sum_at_nodes, sum_by_entry
-from streamproc.graph.memory import allocate
+from streamproc.graph.memory import allocate, blocks
 from streamproc.methods.contract import Estimate
 from streamproc.methods.exact import leaders
 from streamproc.methods.guided.estimation.interval import Extent, bounded
 from streamproc.methods.guided.estimation.overlaps import Overlaps
-from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph, blocks
+from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph
 from streamproc.methods.guided.sampling.collectors import Round
 from streamproc.methods.guided.sampling.degrees import CLASSES
 from streamproc.sketches.linear_counter import Total

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.arrays import Flags, Floats, Ids, Ints
-from streamproc.methods.guided.estimation.sampled_graph import blocks
+from streamproc.graph.arrays import Flags, Floats, Ids
+from streamproc.graph.memory import blocks
+from streamproc.graph.selection import largest
 
 CANDIDATES_PER_PLACE = 4
 """More lets a node recover from an unlucky round, and takes entries from the sample."""
@@ -28,7 +29,7 @@ class Ranking(NamedTuple):
         wanted = np.zeros(len(ids), np.bool_)
         for rows in blocks(len(ids)):
             wanted[rows] = np.isin(ids[rows], self.ids)
-        wanted[_largest(counts, size)] = True
+        wanted[largest(counts, size)] = True
         nodes = np.union1d(self.ids, ids[wanted])
         old, new = np.searchsorted(nodes, self.ids), np.searchsorted(nodes, ids[wanted])
         sums, weights = np.zeros(len(nodes)), np.full(len(nodes), weight)
@@ -36,13 +37,3 @@ class Ranking(NamedTuple):
         sums[new] += weight * counts[wanted]
         best = np.argsort(-sums / weights, kind="stable")[:size]
         return Ranking(nodes[best], (sums / weights)[best], weights[best])
-
-
-def _largest(counts: Floats, size: int) -> Ints:
-    """Return the rows of the `size` largest counts. Of equal ones, the first wins."""
-    best = np.empty(0, np.int64)
-    for block in blocks(len(counts)):
-        least = counts[best[-1]] if len(best) == size else -np.inf
-        best = np.append(best, block.start + np.flatnonzero(counts[block] > least))
-        best = best[np.argsort(-counts[best], kind="stable")[:size]]
-    return best

@@ -4,7 +4,7 @@ Nodes of one degree class have one probability, and so do edges of one *kind*: t
 same two classes. So the probabilities are small tables, and take no memory for each edge.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -13,13 +13,10 @@ import numpy as np
 from streamproc.graph.adjacency import Adjacency
 from streamproc.graph.arrays import Array, Bytes, Floats, Ids, Indices, Ints
 from streamproc.graph.jit import kernel, lean_kernel
-from streamproc.graph.memory import allocate
+from streamproc.graph.memory import allocate, blocks
 from streamproc.graph.numbering import gather, number_nodes, renumber_by_degree
 from streamproc.methods.guided.sampling.degrees import CLASSES
 from streamproc.methods.guided.sampling.design import ClassPairs
-
-_BLOCK = 1 << 15
-"""Nodes that numpy works on at a time, so that its temporary arrays stay small."""
 
 
 class Probabilities(NamedTuple):
@@ -116,10 +113,6 @@ class SampledGraph:
         for rows in blocks(len(classes)):
             sums += np.bincount(classes[rows], term(*(each[rows] for each in by_node)), CLASSES)
         return sums
-
-
-def blocks(size: int) -> Iterator[slice]:
-    return (slice(start, start + _BLOCK) for start in range(0, size, _BLOCK))
 
 
 @kernel

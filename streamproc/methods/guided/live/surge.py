@@ -13,13 +13,13 @@ import numpy as np
 from streamproc.graph.arrays import Bytes, Floats, Ids, Ints
 from streamproc.graph.hashing import edge_hashes
 from streamproc.graph.id_set import places_in
-from streamproc.graph.memory import allocate, truncate
+from streamproc.graph.memory import allocate, blocks, truncate
 from streamproc.graph.numbering import pairs_of
 from streamproc.methods.contract import Estimate
 from streamproc.methods.exact import leaders
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, dot
 from streamproc.methods.guided.estimation.interval import Extent, bounded
-from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph, blocks
+from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph
 from streamproc.methods.guided.live.watch import Watched, touching
 from streamproc.methods.guided.sampling.collectors import Round
 from streamproc.methods.guided.sampling.degrees import CLASSES
@@ -97,10 +97,8 @@ def _count(main: Round, watched: Watched, pairs: Ids, by_class: Floats) -> Horvi
 def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
     """Return the entries in the suspects' lists whose edges came from the focused sample."""
     assert graph.ids is not None
-    suspects, offsets = np.flatnonzero(graph.classes == _SUSPECT), graph.lists.offsets
-    degrees = offsets[suspects + 1] - offsets[suspects]
-    entries = np.repeat(offsets[suspects + 1] - np.cumsum(degrees), degrees)
-    entries += np.arange(len(entries))
+    suspects = np.flatnonzero(graph.classes == _SUSPECT)
+    entries, degrees = graph.lists.entries(suspects), graph.lists.degrees(suspects)
     near, far = np.repeat(graph.ids[suspects], degrees), graph.ids[graph.lists.neighbours[entries]]
     focus = edge_hashes(watched.u, watched.v)[watched.in_focus]
     in_focus: Ints = entries[

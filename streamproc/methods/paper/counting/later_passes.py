@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.graph.arrays import Array, Flags, Ids, Indices, Ints
-from streamproc.graph.cycles import sum_cycles
+from streamproc.graph.cycles import count_by_node
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.oracles.state import heavy_edges_possible
 from streamproc.methods.paper.sampling.closing import PATTERNS, closes
@@ -108,7 +108,8 @@ class LaterPass:
     @cached_property
     def _on_cycle(self) -> Flags:
         """The ends of Z. The edge oracle is only asked about edges of stored cycles."""
-        return np.asarray(sum_cycles(self.stored.graph).per_node > 0)
+        graph = self.stored.graph
+        return np.pad(count_by_node(graph) > 0, (graph.leaves, 0))
 
 
 def _view(stored: Stored, sets: NodeSets, amplification: float, edge_depths: Array) -> _View:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
+from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, NodeSets
 from streamproc.methods.paper.sampling.stored import Stored
 
 
-def find_cycle(graph: Graph) -> Ids:
+def find_cycle(graph: IndexedGraph) -> Ids:
     """The ids around some four-cycle, or none."""
     return graph.ids[_first_cycle(graph.offsets, graph.neighbours)]
 
@@ -38,7 +38,7 @@ def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> St
     return Stored(stored.u[wanted], stored.v[wanted])
 
 
-def _middle_edges(graph: Graph, depths: Array) -> tuple[Ints, Indices]:
+def _middle_edges(graph: IndexedGraph, depths: Array) -> tuple[Ints, Indices]:
     """The edges of E[R2b, R2a]: their rows, and their ends in that order."""
     ends = np.concatenate((graph.ends, graph.ends[:, ::-1]))
     found = np.flatnonzero((depths[ends[:, 0], R2B] <= 0) & (depths[ends[:, 1], R2A] <= 0))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
+from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import MAX_EXPONENT
@@ -39,7 +39,7 @@ class SampledGraph(NamedTuple):
 
 
 def sampled_graph(
-    graph: Graph, columns: Array, column_of: Ints, steps: int = UNLIMITED
+    graph: IndexedGraph, columns: Array, column_of: Ints, steps: int = UNLIMITED
 ) -> SampledGraph:
     """A label's depths are `columns[:, column_of[label]]`."""
     return SampledGraph(

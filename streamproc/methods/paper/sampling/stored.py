@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from streamproc.graph.adjacency import Graph
+from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Flags, Ids, Ints
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import MAX_EXPONENT
@@ -35,8 +35,8 @@ class Stored:
         return Stored(np.concatenate((self.u, u)), np.concatenate((self.v, v))) if len(u) else self
 
     @cached_property
-    def graph(self) -> Graph:
-        return Graph.from_edges(self.u, self.v)
+    def graph(self) -> IndexedGraph:
+        return IndexedGraph.from_edges(self.u, self.v)
 
     @property
     def nbytes(self) -> int:
