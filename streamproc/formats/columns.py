@@ -33,7 +33,7 @@ class Clock(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Positions, from 0."""
+    """The positions of the columns that are read, counted from 0."""
 
     source: int
     destination: int
@@ -47,30 +47,20 @@ class Columns(NamedTuple):
     """A matrix entry's value. A record in which it is zero is no edge."""
 
     def needed(self, options: ReadOptions) -> Self:
-        """Without what the options do not ask for."""
+        """Return these columns without the times and ports that the options do not ask for."""
         return self._replace(
             clocks=self.clocks if options.times else (),
             ports=self.ports if options.exclude_ports else (),
         )
 
     def positions(self) -> list[int]:
-        """Each column to read, the endpoints first."""
+        """Return each column to read, the endpoints first."""
         times = [i for c in self.clocks for i in (c.time, c.duration, c.time_of_day)]
         every = (self.source, self.destination, *self.spare, *times, *self.ports, *self.values)
         return [i for i in dict.fromkeys(every) if i is not None]
 
-    def describe(self, names: Row) -> str:
-        def name(i: int) -> str:
-            return quoted(names[i]) if i < len(names) and names[i] else f"column {i + 1}"
-
-        text = f"from {name(self.source)} to {name(self.destination)}"
-        for clock in self.clocks[:1]:
-            text += f", timed by {name(clock.time)}"
-            text += "" if clock.duration is None else f" plus {name(clock.duration)}"
-        return text
-
     def read(self, cells: Callable[[int], Labels], options: ReadOptions) -> Records:
-        """The records, not yet validated. `cells` gives the column at a position."""
+        """Return the records, not yet validated. `cells` gives the column at a position."""
         ends = [cells(self.source), cells(self.destination)]
         if self.spare:
             ends = [_or_else(end, cells(i)) for end, i in zip(ends, self.spare, strict=True)]
@@ -107,14 +97,25 @@ class Choice(NamedTuple):
     contents: str | None = None
     """What the table may hold instead of edges, if nothing shows that it holds edges."""
 
+    @property
+    def description(self) -> str:
+        def name(i: int) -> str:
+            return quoted(self.names[i]) if any(self.names[i : i + 1]) else f"column {i + 1}"
+
+        text = f"from {name(self.columns.source)} to {name(self.columns.destination)}"
+        for clock in self.columns.clocks[:1]:
+            text += f", timed by {name(clock.time)}"
+            text += "" if clock.duration is None else f" plus {name(clock.duration)}"
+        return text
+
 
 def _unset(times: Ints) -> Flags:
-    """pmacct writes an end that it does not know as time 0, and that in local time."""
+    """Mark the missing times. pmacct writes an unknown end as time 0, and that in local time."""
     return (times >= NO_TIME) & (times < DAY)
 
 
 def _judged(ports: list[Labels], ends: list[Labels], excluded: tuple[int, ...]) -> Bytes | None:
-    """Without port fields, the endpoints may hold the ports."""
+    """Return each record's port verdict. Without port fields, the endpoints may hold ports."""
     if not excluded:
         return None
     verdicts = judge_ports(ports or [ports_in(end) for end in ends], excluded)
@@ -137,7 +138,3 @@ def _side_by_side(left: Labels, right: Labels) -> Labels:
 def listed(names: Row) -> str:
     more = ", …" if len(names) > _LISTED_NAMES else ""
     return ", ".join(quoted(name, 30) for name in names[:_LISTED_NAMES]) + more
-
-
-def numbered(options: ReadOptions) -> bool:
-    return options.numbered

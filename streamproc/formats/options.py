@@ -87,7 +87,7 @@ def check_zone(name: str) -> str:
 
 
 def check_time_format(pattern: str) -> str:
-    """A pattern must read back the date of a time that it has written."""
+    """Return the pattern, if it can read back the date of a time that it has written."""
     if pattern in (DAY_FIRST, MONTH_FIRST):
         return pattern
     moment = datetime(2021, 3, 25, 19, 46, tzinfo=UTC)
@@ -101,7 +101,7 @@ def check_time_format(pattern: str) -> str:
 
 
 def parse_ports(given: object) -> tuple[int, ...]:
-    """Ports and ranges of them, as a list or as text such as `53,123,137-139`."""
+    """Parse ports and ranges of them, given as a list or as text such as `53,123,137-139`."""
     items = given if isinstance(given, Iterable) else str(given)
     ports: set[int] = set()
     for item in items.split(",") if isinstance(items, str) else items:

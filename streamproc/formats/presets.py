@@ -48,7 +48,7 @@ _TABLE, _JSON, _ANY = (Family.TABLE,), (Family.JSON,), WITH_COLUMNS
 
 
 def _tshark(*fields: str) -> tuple[str, ...]:
-    """A field as `-T fields`, `-T json` and `-T ek` spell it, with `-e` and without."""
+    """Return a field as `-T fields`, `-T json` and `-T ek` spell it, with `-e` and without."""
     return tuple(
         spelling
         for field in fields

@@ -116,10 +116,10 @@ class Reader(Protocol):
         """Whether a place is told as a line, and not as a byte."""
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
-        """The whole records that `data` begins with, and their length. `final`: nothing follows."""
+        """Return the whole records at the start of `data`, and their length. `final` ends input."""
 
     def boundary(self, data: bytes) -> int | None:
-        """A place in `data` that is sure to be between records, wherever `data` was cut from.
+        """Return a place in `data` that is between records, wherever `data` was cut from.
 
         It is given twice the longest record. None means that there is no telling.
         """

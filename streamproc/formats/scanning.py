@@ -19,7 +19,7 @@ IS_HEX = np.array([byte in b"0123456789abcdefABCDEF" for byte in range(256)])
 
 
 def padded(text: bytes, size: int) -> Bytes:
-    """A writable copy of `text[:size]`, followed by enough line feeds to stop any scan."""
+    """Return a writable copy of `text[:size]`, followed by enough line feeds to stop any scan."""
     data = np.empty(size + PADDING, np.uint8)
     data[:size] = np.frombuffer(text, np.uint8, size)
     data[size:] = LF
@@ -27,14 +27,14 @@ def padded(text: bytes, size: int) -> Bytes:
 
 
 def whole_lines(text: bytes, margin: int = 0) -> int:
-    """The length of the text up to the last line end that `margin` bytes follow."""
+    """Return the length of the text up to the last line end that `margin` bytes follow."""
     limit = max(len(text) - margin, 0)
     end = text.rfind(b"\n", 0, limit) + 1
     return text.rfind(b"\r", end, limit) + 1 or end
 
 
 def line_boundary(data: bytes) -> int | None:
-    """`Reader.boundary` for a format with one record on each line."""
+    """Return `Reader.boundary` for a format with one record on each line."""
     return whole_lines(data) or None
 
 
@@ -95,7 +95,7 @@ count_bits: Callable[[int], int] = intrinsic(_count_bits)
 
 @inline
 def peek(data: Bytes, at: int) -> int:
-    """`data[at]`, without the cost of allowing a negative index."""
+    """Return `data[at]`, without the cost of allowing a negative index."""
     return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
 
 
@@ -109,13 +109,13 @@ def _marks_slowly(data: Bytes, start: int, end: int, byte: int) -> int:
 
 @inline
 def span_bits(start: int, end: int) -> int:
-    """A bit for each of a span's first STRIDE bytes."""
+    """Return a bit for each of a span's first STRIDE bytes."""
     return (1 << min(end - start, STRIDE)) - 1
 
 
 @inline
 def marks(data: Bytes, start: int, end: int, byte: int) -> int:
-    """`matches` for the first STRIDE bytes of a span, in data that need not be padded."""
+    """Return `matches` for the first STRIDE bytes of a span, in data that need not be padded."""
     if start + STRIDE > len(data):
         return _marks_slowly(data, start, end, byte)
     return matches(data, start, byte) & span_bits(start, end)
@@ -129,7 +129,7 @@ def after_mark(data: Bytes, at: int) -> int:
 
 @inline
 def count_line_ends(data: Bytes, size: int) -> int:
-    """At least the number of lines in padded data."""
+    """Return an upper bound on the number of lines in padded data."""
     count = 1
     for at in range(0, size, STRIDE):
         count += count_bits(matches(data, at, LF) | matches(data, at, CR))
@@ -138,7 +138,7 @@ def count_line_ends(data: Bytes, size: int) -> int:
 
 @inline
 def find_either(data: Bytes, at: int, a: int, b: int) -> int:
-    """The position of the next `a`, `b` or line end in padded data."""
+    """Return the position of the next `a`, `b` or line end in padded data."""
     while True:
         found = matches(data, at, a) | matches(data, at, b)
         found |= matches(data, at, LF) | matches(data, at, CR)
@@ -149,7 +149,7 @@ def find_either(data: Bytes, at: int, a: int, b: int) -> int:
 
 @inline
 def count_before(data: Bytes, at: int, stop: int, a: int, b: int) -> tuple[int, int]:
-    """The position of the next `stop` or line end, and how many of `a` and `b` come before it."""
+    """Return the position of the next `stop` or line end, and the `a` and `b` bytes before it."""
     count = 0
     while True:
         found = matches(data, at, stop) | matches(data, at, LF) | matches(data, at, CR)
@@ -162,7 +162,7 @@ def count_before(data: Bytes, at: int, stop: int, a: int, b: int) -> tuple[int, 
 
 @lean_kernel
 def may_hold(data: Bytes, spans: int, a: int, b: int) -> bool:
-    """False if neither byte is in the data, and looking costs less than in so many spans."""
+    """Whether either byte may be in the data. If the spans are few, it does not look."""
     if len(data) > STRIDE * spans:
         return True
     whole = len(data) - len(data) % STRIDE

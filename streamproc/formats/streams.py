@@ -78,7 +78,7 @@ class Content:
         return self._compression is None and self._encoding == "utf-8"
 
     def read(self, size: int) -> bytes:
-        """Exactly `size` bytes, or fewer at the end."""
+        """Return exactly `size` bytes, or fewer at the end."""
         while len(self._pending) < size:
             if self._encoding == "utf-8":
                 self._pending += self._unpack(size - len(self._pending))
@@ -98,7 +98,7 @@ class Content:
             self._pending = data + self._pending
 
     def start_at(self, position: int) -> None:
-        """Call this before the first read."""
+        """Move to a position in the content. Call this before the first read."""
         if self.plain and self._raw.seekable():
             self._raw.seek(position)
             self._stream = self._raw

@@ -173,7 +173,7 @@ def _judge(label: bytes, rules: Rules) -> _Label:
 
 @lru_cache(1 << 6)
 def _sieve(rules: Rules) -> Flags:
-    """By `_slot`: whether a label that does not begin with a digit needs a closer look."""
+    """Return a table that says by `_slot` whether a word needs a closer look."""
     words = Labels.from_bytes(
         [word.encode() for word in {"-", *PLACEHOLDERS, *rules.words} if word]
     )
@@ -182,7 +182,7 @@ def _sieve(rules: Rules) -> Flags:
 
 @inline
 def _slot(data: Bytes, start: int, end: int) -> int:
-    """A hash of the length and four of the bytes, blind to ASCII case."""
+    """Return a hash of the length and four of the bytes, blind to ASCII case."""
     key = end - start
     for at in (start, (3 * start + end) >> 2, (start + end) >> 1, end - 1):
         key = key * 1021 + (peek(data, at) | 0x20)

@@ -55,7 +55,7 @@ class BlockReader:
     context: ParseContext
 
     def read(self, split: Split) -> Generator[ParsedBlock, None, None]:
-        """In order. The content must stand at the split's start."""
+        """Yield the split's blocks in order. The content must stand at the split's start."""
         data, final = self._next(split.start, 0, split.end)
         parsers = 1 if final else min(usable_cores() // self.context.processes, _MAX_PARSERS)
         if parsers > 1:
@@ -96,7 +96,7 @@ class BlockReader:
             yield queue.popleft().result()
 
     def _next(self, at: int, carried: int, end: int | None) -> tuple[bytes, bool]:
-        """A block's worth beyond what was put back, and whether that is the last."""
+        """Return what was put back plus one more block, and whether that is the last."""
         wanted = carried + self.block_bytes
         wanted = wanted if end is None else min(wanted, end - at)
         data = self.content.read(wanted)
@@ -108,7 +108,7 @@ class BlockReader:
         return self.reader.boundary(data)
 
     def _parse(self, at: int, data: bytes, *, whole: bool, final: bool = False) -> ParsedBlock:
-        """`whole` says that the data ends with a record's end."""
+        """Parse one block. `whole` says that the data ends with a record's end."""
         if final and self.has_grown():
             whole = False
             if self.reader.textual:  # the blank lines show that the last whole line has ended

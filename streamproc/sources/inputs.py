@@ -174,7 +174,7 @@ class Pipe:
             self.close()
 
     def check(self) -> None:
-        """A pipe cannot change."""
+        """Return a pipe cannot change."""
 
     def has_grown(self) -> bool:
         return False
@@ -206,7 +206,7 @@ def find_inputs(paths: Sequence[str | os.PathLike[str]]) -> Iterator[File | Pipe
 
 
 def _shareable(path: Path) -> File | Pipe:
-    """A name such as /dev/stdin means another file in a worker, so follow it to its target."""
+    """Return the path's target, since a name such as /dev/stdin means another file in a worker."""
     target = path.resolve()
     return File(target, printable(str(path))) if target.exists() else Pipe(path)
 

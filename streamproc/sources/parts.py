@@ -54,7 +54,7 @@ class StreamPart:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.layout.warnings
+        return self.layout.warnings + (self.choice.warnings if self.choice else ())
 
     @property
     def choice(self) -> Choice | None:

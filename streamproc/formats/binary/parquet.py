@@ -18,7 +18,7 @@ from streamproc.formats.tables.arrow import ArrowReader
 
 @dataclass(frozen=True)
 class ParquetReader:
-    """Positions count rows."""
+    """Reads one Parquet file. Its positions count rows."""
 
     description: str
     table: ArrowReader
@@ -34,10 +34,12 @@ class ParquetReader:
             table = ArrowReader.recognise(sample, options)
         producer = table.choice.columns.producer
         name = f"{producer.name} (Parquet)" if producer else "Parquet"
-        return cls(f"{name}, {table.description}", table, tuple(accumulate(sizes, initial=0)))
+        return cls(
+            f"{name}, {table.description}", table, tuple(accumulate(sizes, initial=0))
+        )
 
     def read(self, file: BinaryIO, start: int, end: int) -> Iterator[tuple[Records, int]]:
-        """Batches of these rows, each with the position after it. `end` ends a row group."""
+        """Yield batches of these rows, each with the position after it. `end` ends a row group."""
         bounds = self.groups
         groups = [i for i in range(len(bounds) - 1) if bounds[i + 1] > start and bounds[i] < end]
         if not groups:

@@ -76,7 +76,7 @@ class CaptureReader:
         return validate(raw, packets[:, 0], Rules(), plain=True), used
 
     def boundary(self, data: bytes) -> None:
-        """Binary data cannot be entered in the middle."""
+        """Return None, since binary data cannot be entered in the middle."""
 
 
 def capture_layout(head: bytes, options: ReadOptions) -> Layout | None:
@@ -102,7 +102,7 @@ def _link(number: int) -> tuple[int, int]:
 
 
 def _interfaces(head: bytes, order: str) -> Iterator[_Interface]:
-    """Those that the start of a pcapng file describes."""
+    """Yield the interfaces that the start of a pcapng file describes."""
     at = 0
     while at + 12 <= len(head):
         kind, length, link = struct.unpack_from(f"{order}IIH", head, at)
@@ -131,7 +131,7 @@ def _number(data: Bytes, at: int, size: int, big_endian: bool) -> int:
 
 @kernel
 def _frame_packets(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int, int]:
-    """Each pcap packet's (offset, start, end, interface, time), the bytes used, and any problem."""
+    """Return each packet's (offset, start, end, interface, time), bytes used, and any problem."""
     packets = np.zeros((len(data) // 16, 5), np.int64)
     at = count = problem = 0
     while at + 16 <= len(data):
@@ -152,7 +152,7 @@ def _frame_packets(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int,
 
 @kernel
 def _frame_blocks(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int, int]:
-    """The same for pcapng."""
+    """Return what `_frame_packets` does, for pcapng."""
     packets = np.zeros((len(data) // 12, 5), np.int64)
     at = count = problem = 0
     while at + 12 <= len(data):
@@ -186,7 +186,7 @@ def _frame_blocks(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int, 
 
 @lean_kernel
 def _ip_start(data: Bytes, at: int, end: int, header: int, type_at: int) -> int:
-    """Where the IP header is, below the link's header and any tags, or `end` if there is none."""
+    """Return where the IP header is, below the link's header and any tags, or else `end`."""
     if at + header >= end:
         return end
     kind = _IPV4 if type_at < 0 else _number(data, at + type_at, 2, True)
@@ -206,7 +206,7 @@ def _ip_start(data: Bytes, at: int, end: int, header: int, type_at: int) -> int:
 
 @kernel
 def _read_headers(data: Bytes, packets: Ints, interfaces: Ints) -> Array:
-    """Rows: where the two addresses begin, the length of each or 0, and the two ports or -1."""
+    """Return four rows: where the addresses begin, their length or 0, and two ports or -1."""
     fields = np.zeros((4, len(packets)), np.int64)
     fields[2:] = -1
     for i in range(len(packets)):

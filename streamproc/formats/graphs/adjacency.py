@@ -21,7 +21,7 @@ _METIS_HEADER = re.compile(
 
 
 def read_adjlist(text: bytes) -> Records:
-    """Each line is a node and then its neighbours, as NetworkX writes them or as `a: b, c`."""
+    """Read lines of a node and its neighbours, as NetworkX writes them or as `a: b, c`."""
     masked = _TUPLE.sub(lambda found: b"_" * len(found[0]), text)
     words, _, places = _words(_NO_LABEL.sub(lambda found: b" " * len(found[0]), masked))
     words = Labels(np.frombuffer(text, np.uint8), words.starts, words.ends)
@@ -33,7 +33,7 @@ def read_adjlist(text: bytes) -> Records:
 
 
 def read_metis(text: bytes) -> Records:
-    """Line i lists the neighbours of node i, after the node's size and weights if it has them."""
+    """Read a graph whose line i lists the neighbours of node i, after any size and weights."""
     text = re.sub(rb"(?m)^[ \t]*%.*\n?", b"", text.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
     header = _METIS_HEADER.match(text)
     if header is None:
@@ -61,7 +61,7 @@ def read_metis(text: bytes) -> Records:
 
 
 def _words(text: bytes) -> tuple[Labels, Ints, Ints]:
-    """The runs of text between blanks, the line of each, and its place in that line."""
+    """Return the runs of text between blanks, the line of each, and its place in that line."""
     data = np.frombuffer(text, np.uint8)
     bounds = np.flatnonzero(np.diff((data > SPACE) | (data == 0), prepend=False, append=False))
     starts, ends = bounds[::2].copy(), bounds[1::2].copy()

@@ -23,7 +23,7 @@ _PAJEK_EXTRAS = (b"*partition", b"*vector", b"*permutation", b"*cluster")
 
 
 def read_graphml(text: bytes) -> Records:
-    """GraphML and GEXF, whose `edge` elements both have a `source` and a `target`."""
+    """Read GraphML or GEXF, whose `edge` elements both have a `source` and a `target`."""
     ends: list[bytes] = []
 
     def element(name: str, attributes: dict[str, str]) -> None:
@@ -69,7 +69,7 @@ def read_gml(text: bytes) -> Records:
 
 
 def read_pajek(text: bytes) -> Records:
-    """NetworkX's reader merges vertices that share a label, and knows no lists of neighbours."""
+    """Read Pajek. NetworkX would merge vertices that share a label, and refuse neighbour lists."""
     ends: list[bytes] = []
     labels: dict[bytes, bytes] = {}
     section, vertices, in_extras = b"", 0, False
@@ -107,7 +107,7 @@ def read_pajek(text: bytes) -> Records:
 
 
 def read_npy(data: bytes) -> Records:
-    """An array of whole numbers with a row for each edge, or a column as in PyTorch Geometric."""
+    """Read an array with a row for each edge, or a column as in PyTorch Geometric."""
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except (ValueError, EOFError, SyntaxError, TokenError, MemoryError) as error:
@@ -121,7 +121,7 @@ def read_npy(data: bytes) -> Records:
 
 
 def _decoded(text: bytes) -> tuple[str, bool]:
-    """The text, and whether it was UTF-8. GML's own encoding is Latin-1."""
+    """Return the text, and whether it was UTF-8. GML's own encoding is Latin-1."""
     try:
         return text.decode(), True
     except UnicodeDecodeError:
@@ -129,7 +129,7 @@ def _decoded(text: bytes) -> tuple[str, bool]:
 
 
 def _records(ends: list[bytes], labels: Mapping[bytes, bytes]) -> Records:
-    """Nodes go by their labels if these are plain and tell all apart, and else by their ids."""
+    """Name the nodes by their labels if these are plain and distinct, and else by their ids."""
     distinct = len(set(labels.values())) == len(labels) and labels.keys() >= set(ends)
     if distinct and all(map(_PLAIN_LABEL.fullmatch, labels.values())):
         ends = [labels[end] for end in ends]

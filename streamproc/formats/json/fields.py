@@ -40,7 +40,7 @@ class Values(NamedTuple):
 
 
 def values_at(text: Bytes, spans: Ints, paths: Sequence[str], lists: bool = False) -> list[Values]:
-    """For each path, its first value in each record. A dot is part of a key, or steps into one.
+    """Return each path's first value in each record. A dot is part of a key or steps into one.
 
     With `lists`, a list stands for its first item.
     """
@@ -81,7 +81,7 @@ def _ends_value(byte: int) -> bool:
 
 @inline
 def _value(data: Bytes, start: int) -> tuple[int, int, int]:
-    """The span and the kind of the value that begins here."""
+    """Return the span and the kind of the value that begins here."""
     end, kind = start + 1, _SIMPLE
     if peek(data, start) == QUOTE:
         while True:
@@ -110,7 +110,7 @@ def _value(data: Bytes, start: int) -> tuple[int, int, int]:
 def _spelling(
     data: Bytes, start: int, end: int, letters: Bytes, width: int, done: int, paths: int
 ) -> int:
-    """Those of the paths, given as bits, that go on with this key after `done` letters."""
+    """Return the paths, given as bits, that go on with this key after `done` letters."""
     left, span = paths, span_bits(start, end)
     while left:
         path, left = lowest_bit(left), left & (left - 1)
@@ -126,7 +126,7 @@ def _spelling(
 def _find(
     data: Bytes, spans: Ints, letters: Bytes, lengths: Ints, stops: Ints, lists: bool
 ) -> tuple[Ints, Ints, Array]:
-    """Bit p of `stops[i]` says that a key of path p may end before its letter i.
+    """Find the paths' values. Bit p of `stops[i]` says that a key of path p may end at letter i.
 
     `letters` holds the paths one after the other, each as long as `stops`, and then padding.
     """

@@ -30,7 +30,7 @@ _OPEN, _CLOSE, _OPEN_LIST, _CLOSE_LIST, _COMMA, _BACKSLASH = b"{}[],\\"
 
 
 def frame(data: bytes, final: bool, lines: bool) -> tuple[Bytes, Ints, int]:
-    """The data as an array, the (start, end, problem) of each whole record, and the bytes used.
+    """Return the data as an array, each record's (start, end, problem), and the bytes used.
 
     Records stand one on each line, or else may span lines and stand in an array.
     """
@@ -45,7 +45,7 @@ def frame(data: bytes, final: bool, lines: bool) -> tuple[Bytes, Ints, int]:
 
 @kernel
 def _walk(data: Bytes, at: int, size: int) -> tuple[int, int]:
-    """The end of the object that opens at `at`, or -1 if it is unfinished, and its depth."""
+    """Return the end of the object that opens at `at`, or -1 if unfinished, and its depth."""
     depth = deepest = 0
     quoted = False
     while at < size:
@@ -93,7 +93,7 @@ def _frame_lines(data: Bytes, size: int) -> Ints:
 
 @kernel
 def _frame_documents(data: Bytes, size: int, final: bool) -> tuple[Ints, int]:
-    """Stops at the first problem, since nothing marks where the next record begins."""
+    """Frame objects up to the first problem, after which nothing marks the next record."""
     frames = np.empty((size // 2 + 1, 3), np.int64)
     at = count = used = 0
     while at < size:

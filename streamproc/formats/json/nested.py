@@ -15,8 +15,6 @@ from streamproc.formats.records import NO_ADDRESS, Fault, Reader, Records
 from streamproc.formats.scanning import line_boundary
 from streamproc.formats.validation import Rules
 
-SAMPLE_RECORDS = 100
-
 Path = tuple[str, ...]
 
 
@@ -64,7 +62,7 @@ class NestedReader:
         return line_boundary(data) if self.lines else None
 
     def _read(self, documents: list[Any], offsets: list[int], faults: list[Fault]) -> Records:
-        """A record's offset is that of its document."""
+        """Return the documents' records, each with the offset of its document."""
         texts = [as_lines(_gather(document, self.nest), self.nest.kind) for document in documents]
         ends, starts = np.cumsum([len(text) for text in texts]), np.array(offsets, np.int64)
         text = b"".join(texts)
@@ -83,7 +81,7 @@ class NestedReader:
 
 
 def decode_whole(data: bytes) -> list[Any]:
-    """The documents of a file."""
+    """Return the documents of a file."""
     try:
         return msgspec.json.Decoder().decode_lines(data.removeprefix(b"\xef\xbb\xbf"))
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

@@ -30,7 +30,8 @@ class Fields(NamedTuple):
     columns: Columns
 
     @classmethod
-    def of(cls, names: Sequence[str], columns: Columns) -> Self:
+    def of(cls, names: Sequence[str], columns: Columns, options: ReadOptions) -> Self:
+        columns = columns.needed(options)
         return cls(tuple(names[i] for i in columns.positions()), columns)
 
 
@@ -92,7 +93,7 @@ class JsonReader:
 def valid_spans(
     data: bytes, final: bool, lines: bool, array: bool, rules: Rules
 ) -> tuple[Bytes, Ints, list[Fault], int]:
-    """The data as an array, the spans of its valid objects, its faults and the bytes used.
+    """Return the data as an array, the spans of its valid objects, its faults and the bytes used.
 
     The doubtful ones are decoded all at once, and halving finds a bad one.
     """
@@ -115,7 +116,7 @@ def valid_spans(
 
 
 def _complaint(text: Bytes, frames: Ints) -> str | None:
-    """Why these records are not all valid, if they are not."""
+    """Return why these records are not all valid, or None if they are."""
     if problem := frames[:, 2].max():
         return PROBLEMS[problem]
     text = Labels(text, frames[:, 0].copy(), frames[:, 1].copy()).prefixed(b"\n").data

@@ -36,7 +36,7 @@ _NO_NESTING, _FULL_NESTING = 1, 1 << 62
 
 @kernel
 def doubtful(text: Bytes, frames: Ints) -> Flags:
-    """Which of the frames in padded text may not be valid records."""
+    """Mark the frames in padded text that may not be valid records."""
     doubts = np.empty(len(frames), np.bool_)
     for row in range(len(frames)):
         start, end, problem = frames[row, 0], frames[row, 1], frames[row, 2]
@@ -56,7 +56,7 @@ def _after_blanks(data: Bytes, at: int, end: int) -> int:
 
 @inline
 def _after_string(data: Bytes, at: int) -> int:
-    """`at` is the opening quote. A line end stops it at the latest."""
+    """Step over the string whose opening quote is at `at`. A line end stops it at the latest."""
     at += 1
     while True:
         found = matches(data, at, QUOTE) | matches(data, at, _BACKSLASH) | below(data, at, SPACE)
@@ -78,7 +78,7 @@ def _after_string(data: Bytes, at: int) -> int:
 
 @inline
 def _is_unicode_escape(data: Bytes, at: int) -> bool:
-    r"""Those from \ud000 on include the surrogates, which must come in pairs."""
+    r"""Whether it is an escape below \ud000. Higher ones may be surrogates, which need pairs."""
     valid = peek(data, at + 1) == _U and peek(data, at + 2) | _LOWER_CASE != _D
     for digit in range(at + 2, at + 6):
         valid &= IS_HEX[peek(data, digit)]
@@ -116,7 +116,7 @@ def _after_literal(data: Bytes, at: int) -> int:
 
 @inline
 def _after_key(data: Bytes, at: int, end: int) -> int:
-    """And after its colon."""
+    """Step over a key and its colon."""
     at = _after_string(data, at) if peek(data, at) == QUOTE else _DOUBT
     if at == _DOUBT:
         return _DOUBT
@@ -126,7 +126,7 @@ def _after_key(data: Bytes, at: int, end: int) -> int:
 
 @lean_kernel
 def _after_record(data: Bytes, at: int, end: int) -> int:
-    """Each turn reads one member: its key if in an object, its value, and what closes after it."""
+    """Step over a record. Each turn reads a key, its value, and the brackets that close next."""
     nesting = _NO_NESTING
     while True:
         if nesting & 1 and nesting != _NO_NESTING:

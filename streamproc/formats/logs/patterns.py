@@ -40,7 +40,7 @@ def _side(words: str, noun: str) -> str:
 
 
 def _endpoint(address: str, port: str) -> str:
-    """`ip`, `ip:port`, `[ip]:port`, `ip.port`, `ip/port`, `ip(port)` or nfdump's `ip:type.code`."""
+    """Return a pattern for `ip`, `[ip]:port`, `ip.port`, `ip/port`, `ip(port)` and the like."""
     return rf"\[?{address}(?:%\w+)?\]?(?:[.:/(](?P<{port}>\w[\w-]*)(?:\.\d+|\))?)?"
 
 
@@ -153,5 +153,5 @@ DIMACS = LineFormat(
 
 
 def with_plain_blanks(data: bytes) -> bytes:
-    """Byte-order marks and no-break spaces as blanks, which keeps every offset."""
+    """Turn byte-order marks and no-break spaces into blanks, keeping every offset."""
     return data if data.isascii() else data.replace(BOM_UTF8, b"   ").replace(b"\xc2\xa0", b"  ")

@@ -62,7 +62,7 @@ class LogReader:
         return line_boundary(data)
 
     def _read(self, kind: LineFormat, lines: Any, offsets: Ints) -> tuple[Records, Flags]:
-        """The records of this kind, and which lines are left."""
+        """Return the records of this kind, and which lines are left."""
         names, patterns, columns = _fields(kind)
         matches = cache(lambda pattern: pc.extract_regex(lines, pattern))
 
@@ -78,7 +78,7 @@ class LogReader:
         return validate(raw, offsets[found], self.rules, plain=True), ~found
 
     def _account_for(self, lines: Any, offsets: Ints) -> Records:
-        """The lines that hold no flow."""
+        """Count the lines that hold no flow, as skipped or as faults."""
         kind = self.formats[0]
         chatter = _matching(lines, kind.chatter and rf"^\s*(?:{kind.chatter})\s*$")
         broken = _matching(lines, kind.broken) & ~chatter
@@ -93,7 +93,7 @@ class LogReader:
 
 
 def _lines(data: bytes, size: int) -> tuple[Any, Ints]:
-    """The lines, each with its end, and where they begin."""
+    """Return the lines, each with its end, and where they begin."""
     text = np.frombuffer(data, np.uint8, size)
     bounds = np.concatenate([[0], np.flatnonzero((text == LF) | (text == CR)) + 1, [size]])
     buffers = [None, pa.py_buffer(bounds), pa.py_buffer(data)]
@@ -109,7 +109,7 @@ def _matching(lines: Any, pattern: str) -> Flags:
 
 @cache
 def _fields(kind: LineFormat) -> tuple[list[str], list[str], Columns]:
-    """Each field's name and pattern, the endpoints first."""
+    """Return each field's name and pattern, the endpoints first."""
     patterns = {"source": "", "destination": ""}
     for pattern in (*kind.patterns, *kind.times):
         patterns |= dict.fromkeys(re.compile(pattern).groupindex, pattern)

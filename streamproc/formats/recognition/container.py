@@ -123,7 +123,7 @@ def _graph_layout(head: bytes, options: ReadOptions) -> Layout | None:
 
 
 def _mostly_objects(head: bytes) -> bool:
-    """JSON lines below a stray one must not pass for a table."""
+    """Whether most lines are JSON objects, which a stray first line must not turn into a table."""
     lines = [line.lstrip() for line in head.split(b"\n", 30)[:30] if line.strip()]
     return 2 * sum(line.startswith(b'{"') for line in lines) >= len(lines) > 0
 

@@ -70,7 +70,7 @@ def find_dialect(head: bytes, options: ReadOptions) -> Dialect:
 
 
 def split_lines(head: bytes, *, tags: bool = False, most: int = SAMPLE_ROWS) -> Dialect:
-    """With `tags`, a line such as `#python` is a row and not a comment."""
+    """Split the text into rows and comments. With `tags`, a line such as `#python` is a row."""
     preamble: list[Line] = []
     lines: list[Line] = []
     comments, underlined = [], False

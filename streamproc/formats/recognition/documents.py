@@ -39,7 +39,7 @@ _TOO_DEEP = re.compile(rb"(\[\s*){%d}" % MAX_JSON_DEPTH)
 
 
 def json_layout(head: bytes, options: ReadOptions, load: Callable[[], bytes]) -> Layout:
-    """`load` gives the whole file, for a document that is too long to be one record."""
+    """Return the layout of JSON. `load` gives the whole file, if that is one long document."""
     first = _ONE_LINE.match(head)
     lines = first is not None and len(list(objects_in(first[0], lines=False))) < 2
     sample = list(objects_in(head, lines=lines))
@@ -47,13 +47,12 @@ def json_layout(head: bytes, options: ReadOptions, load: Callable[[], bytes]) ->
     if long or _NO_OBJECTS.match(head):
         documents = decode_whole(load())
         if nested := _nested_reader(documents, options, Rules(hosts=True)):
-            return Layout(replace(nested, whole=True), whole=True, warnings=_warnings(nested))
+            return Layout(replace(nested, whole=True), whole=True)
         if not long:
             raise InputError("the JSON lists are not pairs of nodes, with or without a weight")
         sample = [each for each in documents[:1] if isinstance(each, dict)]
     reader = json_reader(sample, options)
-    reader = replace(reader, lines=lines, array=bool(_ARRAY.match(head)))
-    return Layout(reader, warnings=_warnings(reader))
+    return Layout(replace(reader, lines=lines, array=bool(_ARRAY.match(head))))
 
 
 def json_reader(
@@ -74,10 +73,6 @@ def objects_in(text: bytes, *, lines: bool) -> Iterator[dict[str, Any]]:
     for start, end, _ in spans[:SAMPLE_RECORDS] + spans[SAMPLE_RECORDS:][-TELLING_ROWS:]:
         with suppress(msgspec.DecodeError, RecursionError):
             yield msgspec.json.decode(text[start:end].decode(errors="replace"))
-
-
-def _warnings(reader: JsonReader | NestedReader) -> tuple[str, ...]:
-    return reader.choice.warnings if reader.choice else ()
 
 
 def _nested_reader(

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from typing import AnyStr
+from unicodedata import normalize
 
 from streamproc.errors import InputError, quoted
 from streamproc.formats.columns import Columns, listed
@@ -96,11 +97,11 @@ def _number_two_things(a: Column, b: Column) -> bool:
 
 
 def _two_spellings(labels: Sequence[str], hosts: bool, family: Family) -> Iterator[str]:
-    """Warn of two labels that differ only around an address, in quotes, or as numbers."""
+    """Warn of two labels that differ only around an address, or in how they are written."""
     first: dict[object, str] = {}
     for label in labels:
-        meant: object = label.strip("'\"")
-        what = "differ only in quotes"
+        meant: object = normalize("NFKC", label).strip("'\"")
+        what = "differ only in quotes or in Unicode form"
         if address := address_in(label):
             if (hosts or family is Family.JSON) and kind_of(label) is Kind.ADDRESS:
                 label = address

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from streamproc.errors import InputError, printable
-from streamproc.formats.columns import Clock, Columns, listed
+from streamproc.formats.columns import Choice, Clock, Columns, listed
 from streamproc.formats.json.reader import Fields, JsonReader
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import PRESETS, PRODUCERS, Family, Preset
@@ -32,66 +32,68 @@ def flat_reader(objects: Objects, options: ReadOptions, rules: Rules) -> JsonRea
         return None
     # A producer's names settle every role, unless the time has to be found among the values.
     settled = named.producer and (named.clocks or not options.times)
-    choice = choose(_sample(objects[:1] if settled else objects, names, wrapper), named, options)
+    sample = _sample(objects[:1] if settled else objects, names, wrapper)
+    if sample[named.source].kind is Kind.DATE and not options.columns:
+        return None  # such as the period of a document, whose edges lie deeper
+    choice = choose(sample, named, options)
     found, producer = choice.columns, named.producer
     if producer and len(options.columns or ()) < 3:
         names, found = _with_later_fields(names, wrapper, found, producer)
-    spellings = [Fields.of(names, found.needed(options))]
+    spellings = [Fields.of(names, found, options)]
     if not options.columns:
         twins = [name.replace("4", "6") if "4" in name[len(wrapper) :] else "" for name in names]
         if not found.spare and twins[found.source] and twins[found.destination]:
             renamed = [twins[i] if i in found[:2] else name for i, name in enumerate(names)]
-            spellings.append(Fields.of(renamed, found.needed(options)))
-        spellings += _spellings(producer, options, wrapper) if producer and wrapper else []
-    name = f"{producer.name} (JSON)" if producer else "JSON"
-    description = f"{name}, {choice.columns.describe(choice.names)}"
-    spellings += _other_spellings(options)
-    return JsonReader(description, _distinct(spellings), options, rules, bool(wrapper), choice)
+            spellings.append(Fields.of(renamed, found, options))
+        spellings += _spellings([producer], options, wrapper) if producer and wrapper else []
+    return _reader(producer, choice, spellings, options, rules, lists=bool(wrapper))
 
 
 def is_other_zeek_log(objects: Objects) -> bool:
-    """Its logs of DHCP, files and notices name hosts, and yet hold no connections."""
+    """Whether it is Zeek's log of DHCP, files or notices, which name hosts but no connections."""
     return any("ts" in record and record.keys() & {"uids", "fuid", "note"} for record in objects)
 
 
 def last_resort_reader(objects: Objects, options: ReadOptions, rules: Rules) -> JsonReader:
     """Return a reader of unusual names, or one that waits for flows to come. Else refuse."""
     names, preset = _names(objects), PRESETS[options.format or "json"]
-    marked, spellings = _marked(names), _other_spellings(options)
-    name = f"{(marked or preset).name} (JSON)" if marked or preset.endpoints else "JSON"
-    if options.columns:
-        name += f", {Columns(0, 1).describe(options.columns)}"
-    if not names or marked or (options.columns and len(objects) >= SAMPLE_RECORDS):
-        return JsonReader(name, _distinct(spellings), options, rules)
+    producer = _marked(names) or (preset if preset.endpoints else None)
+    if not names or _marked(names) or (options.columns and len(objects) >= SAMPLE_RECORDS):
+        given = Choice(Columns(0, 1), names=options.columns) if options.columns else None
+        return _reader(producer, given, [], options, rules, lists=False)
     sample = _sample([each for each in objects if "ts" not in each], names)  # Zeek's logs have it
-    ranked = rank(sample, None, options)
-    opposites = ranked and ranked[0].ends in sample.header.opposites
-    if opposites and not (options.columns or preset.endpoints) and sample.rows:
+    ranked = rank(sample, None, options) if sample.rows else []
+    if ranked and ranked[0].ends in sample.header.sided and not (options.columns or producer):
         choice = choose(sample, None, options)
-        spellings.insert(0, Fields.of(names, choice.columns))
-        name += f", {choice.columns.describe(names)}"
-        return JsonReader(name, _distinct(spellings), options, rules, choice=choice)
+        spellings = [Fields.of(names, choice.columns, options)]
+        return _reader(None, choice, spellings, options, rules, lists=False)
     wanted = listed(options.columns) if options.columns else "the endpoints"
     fix = f"give {advice(sample, ranked[0])}" if ranked else "name them with --columns"
     error = InputError if len(sample.of_kind(Kind.ADDRESS)) > 1 else NoEdgesError
     raise error(f"cannot find {wanted} among the JSON fields {listed(names)}: {fix}")
 
 
-def _other_spellings(options: ReadOptions) -> list[Fields]:
-    """Return what a record may turn out to be, whatever the first ones are."""
-    if options.columns:
-        names = [name.strip() for name in options.columns]
-        return [
-            Fields.of(names, Columns(0, 1, tuple(map(Clock, range(2, len(names))))).needed(options))
-        ]
+def _reader(
+    producer: Preset | None,
+    choice: Choice | None,
+    spellings: list[Fields],
+    options: ReadOptions,
+    rules: Rules,
+    *,
+    lists: bool,
+) -> JsonReader:
+    """Build the reader, adding what a record may turn out to be, whatever the first ones are."""
     preset = PRESETS[options.format or "json"]
-    producers = [preset] if preset.endpoints else PRODUCERS
-    return [f for p in producers if Family.JSON in p.families for f in _spellings(p, options, "")]
-
-
-def _distinct(spellings: list[Fields]) -> tuple[Fields, ...]:
-    firsts = {each.paths[:2]: each for each in reversed(spellings)}
-    return tuple(each for each in spellings if firsts[each.paths[:2]] is each)
+    if names := [name.strip() for name in options.columns or ()]:
+        spellings.append(Fields.of(names, Columns(0, 1, (Clock(2),) * len(names[2:])), options))
+    else:
+        spellings += _spellings([preset] if preset.endpoints else PRODUCERS, options, "")
+    distinct: dict[tuple[str, ...], Fields] = {}
+    for each in spellings:
+        distinct.setdefault(each.paths[:2], each)
+    name = f"{producer.name} (JSON)" if producer else "JSON"
+    name += f", {choice.description}" if choice else ""
+    return JsonReader(name, tuple(distinct.values()), options, rules, lists, choice)
 
 
 def _sample(objects: Objects, names: list[str], wrapper: str = "") -> Sample:
@@ -165,12 +167,9 @@ def _with_later_fields(
     return names, found._replace(clocks=clocks, ports=ports)
 
 
-def _spellings(producer: Preset, options: ReadOptions, wrapper: str) -> list[Fields]:
-    choices = []
-    for pair in producer.endpoints:
-        header = Header([*pair, *_producer_fields(producer), *producer.ports])
-        columns = Columns(0, 1, header.producer_clocks(producer), producer, header.ports(producer))
-        choices.append(
-            Fields.of([wrapper + name for name in header.names], columns.needed(options))
-        )
-    return choices
+def _spellings(producers: Sequence[Preset], options: ReadOptions, wrapper: str) -> Iterator[Fields]:
+    for producer in producers:
+        for pair in producer.endpoints if Family.JSON in producer.families else ():
+            header = Header([*pair, *_producer_fields(producer), *producer.ports])
+            columns = Columns(0, 1, header.producer_clocks(producer), ports=header.ports(producer))
+            yield Fields.of([wrapper + name for name in header.names], columns, options)

@@ -123,7 +123,7 @@ def _out_of_step(sample: Sample, delimiter: str) -> bool:
 
 
 def is_aws_default(row: Row) -> bool:
-    """Later versions add their fields after those of version 2."""
+    """Whether it is a VPC flow log's row. Later versions add their fields after version 2's."""
     return len(row) >= 14 and row[0].isdecimal() and row[13] in ("OK", "NODATA", "SKIPDATA")
 
 

@@ -60,7 +60,7 @@ def log_reader(head: bytes, options: ReadOptions, *, thorough: bool = False) -> 
 
 
 def dimacs_warnings(head: bytes, file: Lookahead) -> tuple[str, ...]:
-    """Published files count an edge once or twice, so a shortfall is no more than suspect."""
+    """Warn if lines are missing. Published files count an edge once or twice, so it is a guess."""
     problem = _DIMACS_PROBLEM.match(head)
     if problem is None or not file.verify or b"\n" not in head:
         return ()
@@ -95,7 +95,7 @@ def _is_of(kind: LineFormat, line: str) -> bool:
 
 
 def _is_a_known_table(head: bytes) -> bool:
-    """A header split by blanks proves nothing, as nfdump's names hold blanks themselves."""
+    """Whether it has a known header. Blanks split none, as nfdump's names hold blanks."""
     start = split_lines(head, most=TITLE_ROWS)
     texts = [line.text for line in start.lines]
     headers = (split_line(text, d) for text in texts for d in "\t,;|" if d in text)

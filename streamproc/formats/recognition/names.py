@@ -128,7 +128,7 @@ def first_on_each_column(*clocks: Clock) -> tuple[Clock, ...]:
 def _producers_pair(
     header: Header, chosen: Preset, family: Family
 ) -> tuple[Pair | None, Preset | None]:
-    """Several producers spell the endpoints alike. Their times and exact spellings tell which."""
+    """Return a producer's pair, and the producer if its times or exact spelling single it out."""
     producers = [chosen] if chosen.endpoints else [p for p in PRODUCERS if family in p.families]
     candidates = [
         (bool(header.producer_clocks(producer)), set(pair) <= set(header.names), producer, ends)

@@ -162,7 +162,7 @@ def _from_values(sample: Sample) -> Iterator[Evidence]:
 def _from_places(
     sample: Sample, nodes: list[Column], options: ReadOptions, numbers: Numbers
 ) -> list[Evidence]:
-    """An edge list has its endpoints first, or else after an index, a time or a category."""
+    """Return the evidence of position: endpoints come first, or after an index or a category."""
     found: dict[Pair, tuple[int, str]] = {}
     indexed = sample.width > 2 and (
         sample[0].folded in _INDEXES if sample.names else not sample[0].values

@@ -92,7 +92,7 @@ def _is_a_matrix(sample: Sample) -> bool:
 
 
 def _lists_neighbours(rows: Numbers) -> bool:
-    """Edges have two widths at most, with a weight and without, and their first nodes recur."""
+    """Whether rows list neighbours. Edges have two widths at most, and their first nodes recur."""
     widths = set(map(len, rows[1:]))
     if max(widths) < 3 or any(_OTHER in row for row in rows):
         return False

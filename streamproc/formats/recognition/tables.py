@@ -46,7 +46,7 @@ _HEADER_WORDS = frozenset(
 
 
 def table_layout(head: bytes, options: ReadOptions, file: Lookahead | None = None) -> Layout:
-    """`head` is whole lines from the start of the text. Messages have no `file`."""
+    """Return the layout of a table that begins with these whole lines. Messages have no `file`."""
     text = find_dialect(head, options)
     options = replace(options, format=text.declared or options.format)
     if options.format == "matrix-market":
@@ -75,8 +75,8 @@ def table_layout(head: bytes, options: ReadOptions, file: Lookahead | None = Non
     if not (above or sample.names or text.declared) and reader.grammar.tags != AS_COMMENT:
         start = next((line.start for line in text.preamble if line.text[1:2].isalnum()), start)
     bipartite = text.declared == "konect" and text.preamble[0].text.split()[1] == "bip"
-    warnings += [*choice.warnings, *_dialect_doubts(text, sample, options)]
-    return Layout(reader, start, bipartite, warnings=tuple(dict.fromkeys(warnings)))
+    warnings += _dialect_doubts(text, sample, options)
+    return Layout(reader, start, bipartite, warnings=tuple(warnings))
 
 
 def line_reader(head: bytes, options: ReadOptions, *, thorough: bool) -> TableReader:
@@ -177,7 +177,7 @@ def _reader(text: Dialect, sample: Sample, choice: Choice, options: ReadOptions)
     chatter = _TOTALS if rules.identifiers else _FRAME
     if kinds == {Kind.ADDRESS}:  # it may be nfdump's `-o fmt:`
         chatter += f"|{PRESETS['nfdump'].chatter}"
-    description = f"{name} ({separator}-separated), {columns.describe(sample.names)}"
+    description = f"{name} ({separator}-separated), {choice.description}"
     directive = _DIRECTIVES.get(text.declared, "").encode()
     chatter = preset.chatter or chatter
     return TableReader(

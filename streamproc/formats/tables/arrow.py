@@ -1,4 +1,4 @@
-"""Arrow tables to records: the batches of a Parquet file, or a program's data frame."""
+"""Reads Arrow tables: the batches of a Parquet file, or a program's data frame."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -43,14 +43,14 @@ class ArrowReader:
 
     @property
     def description(self) -> str:
-        return self.choice.columns.describe(self.choice.names)
+        return self.choice.description
 
     @property
     def wanted(self) -> list[str]:
         return [self.choice.names[i] for i in self.choice.columns.positions()]
 
     def read(self, table: Any, first_row: int) -> Records:
-        """A fault's offset is its row."""
+        """Return the table's records. A fault's offset is its row."""
         table, columns = flat(table), self.choice.columns
 
         def cells(position: int) -> Labels:
@@ -71,7 +71,7 @@ class ArrowReader:
 
 
 def _as_time(column: Any) -> Any:
-    """Durations in seconds, and timestamps with a zone in UTC, which Arrow spells with a Z."""
+    """Return durations in seconds, and zoned timestamps in UTC, which Arrow spells with a Z."""
     if pa.types.is_duration(column.type):
         durations = column.cast(pa.duration("ms"), safe=False).to_numpy(zero_copy_only=False)
         return pa.array(durations / np.timedelta64(1, "s"), from_pandas=True)
@@ -81,7 +81,7 @@ def _as_time(column: Any) -> Any:
 
 
 def _decoded(column: Any) -> Any:
-    """The values of a categorical column."""
+    """Return the values of a categorical column."""
     if not pa.types.is_dictionary(column.type):
         return column
     values = column.dictionary
@@ -97,7 +97,7 @@ def flat(table: Any) -> Any:
 
 
 def spans(column: Any) -> Labels:
-    """An Arrow array's values as text, with nulls empty."""
+    """Return an Arrow array's values as text, with nulls empty."""
     text = column.cast(pa.large_string()).fill_null("")
     _, offsets, data = text.buffers()
     bounds = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset)
@@ -113,7 +113,7 @@ def _sample_text(column: Any) -> list[str]:
 
 
 def _whole_numbers(column: Any) -> Any:
-    """pandas turns integers with gaps into floats."""
+    """Return floats as integers, since pandas turns integers with gaps into floats."""
     if not pa.types.is_floating(column.type):
         return column
     numbers = column.to_numpy(zero_copy_only=False)

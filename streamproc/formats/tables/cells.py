@@ -47,7 +47,7 @@ class Grammar(NamedTuple):
 
 @inline
 def _closing_quote(data: Bytes, at: int, size: int, multiline: bool) -> tuple[int, bool]:
-    """Where the quoted text from `at` ends, and whether it holds a doubled quote."""
+    """Return where the quoted text from `at` ends, and whether it holds a doubled quote."""
     doubled = False
     while True:
         at = find_either(data, at, QUOTE, QUOTE)

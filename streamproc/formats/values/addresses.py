@@ -30,7 +30,7 @@ def normalise(labels: Labels) -> Labels:
 
 
 def from_packed(packed: Labels) -> Labels:
-    """The text of addresses given as 4 or 16 bytes. Any other length gives an empty label."""
+    """Spell addresses given as 4 or 16 bytes. Any other length gives an empty label."""
     return Labels(*_unpack(packed.data, packed.starts, packed.ends))
 
 
@@ -50,7 +50,7 @@ def has_early(data: Bytes, start: int, end: int, byte: int) -> bool:
 
 @inline
 def _leading_zeros(dots: int, zeros: int, span: int) -> int:
-    """Of the bits of a span's bytes, the zeros that begin a part between dots and do not end it."""
+    """Return the bits of the zeros that begin a part between dots and do not end it."""
     return zeros & (dots << 1 | 1) & ~(dots >> 1) & span >> 1
 
 
@@ -78,7 +78,7 @@ def _any_to_respell(data: Bytes, starts: Ints, ends: Ints) -> bool:
 
 @inline
 def parse_ipv4(data: Bytes, at: int, end: int) -> int:
-    """The address as a number, or -1. Leading zeros are padding, and do not mean octal."""
+    """Return the address as a number, or -1. Leading zeros are padding, and do not mean octal."""
     address = 0
     for part in range(4):
         start, value = at, 0

@@ -28,14 +28,14 @@ def hosts_in(fields: Labels) -> None:
 
 
 def ports_in(fields: Labels) -> Labels:
-    """What follows each address and its separator, which is empty unless it is a port."""
+    """Return the text after each address and its separator, which is empty unless it is a port."""
     starts = fields.ends.copy()
     _find_ports(fields.data, fields.starts, fields.ends, starts)
     return Labels(fields.data, starts, fields.ends)
 
 
 def stands_in(spares: Labels, firsts: Labels) -> Flags:
-    """Where the first field is empty or all zeros, and the spare one holds an address."""
+    """Mark the rows whose first field is empty or zeros, and whose spare one is an address."""
     lacking = _unspecified(firsts.data, firsts.starts, firsts.ends)
     if lacking.any():
         lacking &= ~_unspecified(spares.data, spares.starts, spares.ends)
@@ -50,7 +50,7 @@ def _is_digit(data: Bytes, at: int, end: int) -> bool:
 
 @lean_kernel
 def _ipv4_end(data: Bytes, at: int, end: int) -> int:
-    """Where the four dotted numbers that begin here end, or -1."""
+    """Return where the four dotted numbers that begin here end, or -1."""
     for part in range(4):
         start = at
         while _is_digit(data, at, end):
@@ -63,7 +63,7 @@ def _ipv4_end(data: Bytes, at: int, end: int) -> int:
 
 @lean_kernel
 def _address_end(data: Bytes, start: int, end: int) -> int:
-    """Where the address that begins here ends, or -1. IPv6 may end in dotted IPv4."""
+    """Return where the address that begins here ends, or -1. IPv6 may end in dotted IPv4."""
     at, group, colons, gap = start, start, 0, False
     while at < end and (IS_HEX[peek(data, at)] or peek(data, at) == _COLON):
         if peek(data, at) == _COLON:
@@ -87,7 +87,7 @@ def _has_path(data: Bytes, at: int, end: int) -> bool:
 
 @lean_kernel
 def _split(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
-    """The address's start and end and the port's start, or the whole span and no port."""
+    """Return the address's start and end and the port's start, or else the whole span."""
     at = start
     while at < end and _KEY[peek(data, at)]:
         at += 1
@@ -115,7 +115,7 @@ def _split(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
 
 @inline
 def _is_bare(data: Bytes, start: int, end: int) -> bool:
-    """A quick test that nearly every plain address passes, and no field that holds more."""
+    """Whether the field is surely a plain address. Nearly every plain address passes."""
     if start + STRIDE > len(data):
         return False
     span = span_bits(start, end)
@@ -142,7 +142,7 @@ def _find_ports(data: Bytes, starts: Ints, ends: Ints, ports: Ints) -> None:
 
 @kernel
 def _unspecified(data: Bytes, starts: Ints, ends: Ints) -> Flags:
-    """Empty, `-`, `0.0.0.0` or `::`."""
+    """Mark the fields that are empty, `-`, `0.0.0.0` or `::`."""
     found = np.empty(len(starts), np.bool_)
     for i in range(len(starts)):
         at = starts[i]

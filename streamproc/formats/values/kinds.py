@@ -15,7 +15,7 @@ PLACEHOLDERS = frozenset(
 _IPV4 = r"\d{1,3}(\.\d{1,3}){3}"
 _PORT = r"([:#,][\w.:,*-]*(/tcp|/udp)?|\.[\w-]+:?)?"
 _IPV6 = r"(?=[^,]*::|([^,:]*:){6})[0-9a-fA-F:.]{2,45}(%\w+)?"
-_NAMED_MONTH = r"(\d\d?[-/ ][A-Z][a-z]{2}[-/ ]|[A-Z][a-z]{2} +\d\d?,? )[\d :@]*\d:\d\d.*"
+_NAMED_MONTH = r"(\d\d?[-/ ][A-Z][a-z]{2}[-/ ]|[A-Z][a-z]{2} +\d\d?,? )(\d{4}|[\d :@]*\d:\d\d.*)"
 _JUDGED_CHARACTERS = 100
 """More than any value but a name has, so that a long cell costs no more than a short one."""
 

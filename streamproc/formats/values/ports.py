@@ -17,7 +17,7 @@ _ZERO = ord("0")
 
 
 def judge_ports(columns: Sequence[Labels], excluded: tuple[int, ...]) -> Bytes:
-    """Each record's verdict. Anything but a decimal number up to 65535 is no port."""
+    """Return each record's verdict. Anything but a decimal number up to 65535 is no port."""
     verdicts = np.zeros(len(columns[0]), np.uint8)
     for column in columns:
         _judge(column.data, column.starts, column.ends, _verdicts(excluded), verdicts)
@@ -25,7 +25,7 @@ def judge_ports(columns: Sequence[Labels], excluded: tuple[int, ...]) -> Bytes:
 
 
 def judge_numbers(ports: Ints, excluded: tuple[int, ...]) -> Bytes | None:
-    """The same for a row of numbers for each port field, or None if no port is excluded."""
+    """Return the verdicts for a row of numbers for each port field, or None if none is excluded."""
     if not excluded:
         return None
     valid = (ports >= 0) & (ports <= HIGHEST_PORT)

@@ -43,7 +43,7 @@ _MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
 def parse_times(texts: Labels, zone: str, time_format: str | None = None) -> Ints:
-    """NO_TIME where the text is empty, `-`, `null` or zeros, and BAD_TIME where it is no time."""
+    """Return milliseconds, with NO_TIME for an empty or null time and BAD_TIME for other text."""
     order = _ORDERS.get(time_format, _YEAR_FIRST)
     times, local = _parse(texts.data, texts.starts, texts.ends, order)
     if time_format is not None and time_format not in _ORDERS:
@@ -57,12 +57,12 @@ def parse_times(texts: Labels, zone: str, time_format: str | None = None) -> Int
 
 
 def parse_durations(texts: Labels, unit_ms: float) -> Ints:
-    """Milliseconds from a number of units or `[Nd ]hour:minute:second`, and else 0."""
+    """Return milliseconds from a number of units or `[Nd ]hour:minute:second`, and else 0."""
     return _durations(texts.data, texts.starts, texts.ends, float(unit_ms))
 
 
 def _parse_distinct(texts: Labels, read: Callable[[str], datetime]) -> tuple[Ints, Flags]:
-    """Python reads each distinct text once."""
+    """Parse each distinct text once in Python. Return the times, and which are local."""
     _, firsts, which = np.unique(texts.ids(), return_index=True, return_inverse=True)
     times, local = np.full(len(firsts), BAD_TIME), np.zeros(len(firsts), np.bool_)
     for i, row in enumerate(firsts.tolist()):
@@ -77,7 +77,7 @@ def _parse_distinct(texts: Labels, read: Callable[[str], datetime]) -> tuple[Int
 
 
 def _named_month_time(text: str) -> datetime:
-    """With no year, as in syslog, it is the latest that is not in the future."""
+    """Parse a date with a month's name. With no year, take the latest that is not in the future."""
     found = _NAMED_MONTH.fullmatch(text)
     if found is None:
         raise ValueError(text)
@@ -93,7 +93,7 @@ def _named_month_time(text: str) -> datetime:
 
 
 def from_local(times: Ints, zone: str) -> Ints:
-    """Wall-clock times to epoch times. An hour that occurs twice is taken as its first."""
+    """Convert wall-clock times to epoch times. An hour that occurs twice is taken as its first."""
     quarters, which = np.unique(times // _QUARTER_HOUR, return_inverse=True)
     epoch, tick = datetime(1970, 1, 1, tzinfo=ZoneInfo(zone)), timedelta(minutes=15)
     shifted = [(epoch + quarter * tick).timestamp() * 1000 for quarter in quarters.tolist()]
@@ -103,7 +103,7 @@ def from_local(times: Ints, zone: str) -> Ints:
 
 @lean_kernel
 def _digits(data: Bytes, at: int, end: int, most: int) -> tuple[int, int, int]:
-    """The value of a run's first `most` digits, the run's length and the position after it."""
+    """Return the value of a run's first `most` digits, its length, and the position after it."""
     start, value = at, 0
     while at < end and _ZERO <= data[at] <= _ZERO + 9:
         if at - start < most:
@@ -122,7 +122,7 @@ def _word(data: Bytes, at: int, end: int) -> int:
 
 @lean_kernel
 def _decimal(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
-    """A number's first 16 digits, the power of ten that scales them, and the position after it."""
+    """Return a number's first 16 digits, the power of ten that scales them, and its end."""
     value, length, at = _digits(data, at, end, 16)
     kept, power = min(length, 16), max(length - 16, 0)
     if length and at < end and (data[at] == _DOT or data[at] == _COMMA):
@@ -138,13 +138,13 @@ def _decimal(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
 
 @inline
 def _scaled(value: int, power: int) -> float:
-    """A table spares the usual number a call to `pow`."""
+    """Return `value * 10**power`. A table spares the usual number a call to `pow`."""
     return float(value * (_TENTHS[-power] if -len(_TENTHS) < power <= 0 else 10.0**power))
 
 
 @lean_kernel
 def _number(data: Bytes, at: int, end: int) -> int:
-    """Its size gives its unit: seconds below 10^11, then milli-, micro- and nanoseconds."""
+    """Parse an epoch number: seconds below 10^11, then milli-, micro- and nanoseconds."""
     value, power, at = _decimal(data, at, end)
     size = _scaled(value, power)
     if at < end or size >= 1e20 or power < -18:
@@ -157,7 +157,7 @@ def _number(data: Bytes, at: int, end: int) -> int:
 
 @lean_kernel
 def _day(data: Bytes, at: int, end: int, order: int) -> tuple[int, int]:
-    """The start of the day that three numbers name, and the position after them."""
+    """Return the start of the day that three numbers name, and the position after them."""
     first, _, at = _digits(data, at, end, 4)
     second, _, at = _digits(data, at + 1, end, 3)
     third, length, at = _digits(data, at + 1, end, 4)
@@ -183,7 +183,7 @@ def _day(data: Bytes, at: int, end: int, order: int) -> tuple[int, int]:
 
 @lean_kernel
 def _time_of_day(data: Bytes, at: int, end: int) -> tuple[int, int]:
-    """`hour[:minute[:second]][.fraction]` after the separator at `at`, and where it ends."""
+    """Parse `hour[:minute[:second]][.fraction]` after the separator at `at`. Return its end too."""
     time = 0
     for unit, most in ((3_600_000, 24), (60_000, 59), (1000, 60)):
         if unit == 3_600_000 or (at < end and data[at] == _COLON):
@@ -199,7 +199,7 @@ def _time_of_day(data: Bytes, at: int, end: int) -> tuple[int, int]:
 
 @lean_kernel
 def _offset(data: Bytes, at: int, end: int) -> int:
-    """How far ahead of UTC the zone that ends the text is, or BAD_TIME."""
+    """Return how far ahead of UTC the zone that ends the text is, or BAD_TIME."""
     if data[at] != _PLUS and data[at] != _MINUS:
         return 0 if _word(data, at, end) in (_Z, _UTC, _GMT) else BAD_TIME
     sign = 1 if data[at] == _PLUS else -1
@@ -214,7 +214,7 @@ def _offset(data: Bytes, at: int, end: int) -> int:
 
 @lean_kernel
 def _date(data: Bytes, at: int, end: int, order: int) -> tuple[int, bool]:
-    """The time of `date[ time of day][ zone]`, and whether it is local."""
+    """Return the time of `date[ time of day][ zone]`, and whether it is local."""
     day, at = _day(data, at, end, order)
     if day == BAD_TIME or day == NO_TIME:
         return day, False

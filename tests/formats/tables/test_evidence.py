@@ -67,6 +67,7 @@ def test_a_clear_winner_is_read_without_a_word(told, header, row, edges):
         (lines("# edges from to", "{a} {b} {k}", NUMBERS), "--columns edges,from", {}),
         (lines("", "First{k} Last{k} {i}", NAMES), "one label with a blank", {}),
         ("src,dst\na,b\n'b',c\n", "differ only in quotes", {}),
+        ("src,dst\na,\xe9\ne\u0301,c\n", "Unicode form", {}),
         ("a pp b c d\nb pp c d\nc pp d\nd pp a\n", "further nodes", {"columns": ("1", "3")}),
         ("src,dst\na,b;c;d\nb,c;d\nc,d\nd,a\n", "may list nodes", {}),
         ("# a\nb 1\nc 1\n# b\nc 1\nd 1\n# c\nd 1\n", "LGL", {}),
