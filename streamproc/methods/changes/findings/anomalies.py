@@ -52,7 +52,7 @@ class Anomaly(NamedTuple):
 
 def anomalies_of(graph: Graph, scores: Scores, known: Flags, *, exact: bool) -> list[Anomaly]:
     """Return the anomalies, the most surprising first. Unless `exact`, the graph is a sample."""
-    unexplained = scores.surprise.max(axis=1, initial=0) >= 1
+    unexplained = (scores.surprise[:, PEERS] >= 1) | (scores.surprise[:, CYCLES] >= 1)
     if not unexplained.any():
         return []
     finder = BlockFinder(graph)
@@ -143,5 +143,6 @@ def _evidence(scores: Scores, block: Block) -> Evidence:
     hosts = block.hubs if scores.surprise[block.hubs].max() >= 1 else block.members
     host = hosts[scores.surprise[hosts].max(axis=1).argmax()]
     column = PEERS if scores.surprise[host, PEERS] >= 1 else CYCLES
-    figures = (float(part[host, column]) for part in (scores.figures, scores.own, scores.usual))
+    parts = scores.figures[host], scores.own[host], scores.usual(host)
+    figures = (float(part[column]) for part in parts)
     return Evidence(float(scores.surprise[host].max()), column, *figures)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.arrays import Flags, Floats, Ids, Ints
+from streamproc.graph.arrays import Array, Flags, Floats, Ids, Ints
+from streamproc.graph.memory import allocate, blocks
 from streamproc.methods.changes.findings.figures import CYCLES
 from streamproc.methods.changes.findings.past import HostHistory, Observation, Peaks, worth_keeping
 
@@ -21,12 +22,18 @@ class Scores(NamedTuple):
     """Arrays with a row for each node of a graph, and a column for each figure."""
 
     figures: Floats
-    own: Floats
-    usual: Floats
-    """The usual level among new hosts, or among known ones, whichever the node is."""
+    own: Array
     rising: Flags
     surprise: Floats
     """A rising figure over its threshold. From 1 on, the host belongs to a finding."""
+    known: Flags
+    levels: Floats
+    """The usual levels, which are not by node: a row for new hosts, and a row for known ones."""
+
+    def usual(self, node: int) -> Floats:
+        """Return the usual level among new hosts, or among known ones, whichever the node is."""
+        usual: Floats = self.levels[int(self.known[node])]
+        return usual
 
     def is_routine(self, peers: Ints) -> bool:
         """Whether most of these hosts have been on as many new four-cycles before.
@@ -34,7 +41,9 @@ class Scores(NamedTuple):
         That is how a CDN looks, or IPv6 clients that change address.
         """
         now, before = self.figures[peers, CYCLES], self.own[peers, CYCLES]
-        return bool(2 * np.count_nonzero((now > 0) & (now <= _ROUTINE * before)) > len(peers))
+        return bool(
+            2 * np.count_nonzero((now > 0) & (now <= _ROUTINE * before.astype(float))) > len(peers)
+        )
 
 
 def score(
@@ -42,12 +51,16 @@ def score(
 ) -> tuple[Scores, Observation]:
     """Score the hosts of the window that ends at `end`, and return what it adds to the past."""
     kept = worth_keeping(figures)
-    own = np.zeros_like(figures)
-    own[kept] = past.own_maximum(nodes[kept], known[kept], end)
-    rising = figures >= OVER_OWN * own
-    risen = figures * rising
-    usual = past.usual()[known.astype(np.intp)]
-    surprise = risen / np.maximum(OVER_USUAL * usual, FLOORS)
-    levels = np.stack([risen[kind].max(axis=0, initial=0) for kind in (~known, known)])
-    seen = Observation(Peaks.of(nodes[kept], figures[kept]), levels)
-    return Scores(figures, own, usual, rising, surprise), seen
+    peaks = Peaks.of(nodes[kept], figures[kept])
+    own, rising = allocate(figures.shape, np.float32), allocate(figures.shape, np.bool_)
+    scores = Scores(figures, own, rising, allocate(figures.shape, float), known, past.usual())
+    thresholds, levels = np.maximum(OVER_USUAL * scores.levels, FLOORS), np.zeros((2, 2))
+    for rows in blocks(len(nodes)):
+        listed, is_known = rows.start + np.flatnonzero(kept[rows]), known[rows]
+        own[listed] = past.own_maximum(nodes[listed], known[listed], end)
+        rising[rows] = figures[rows] >= OVER_OWN * own[rows]
+        risen = figures[rows] * rising[rows]
+        scores.surprise[rows] = risen / thresholds[is_known.astype(np.intp)]
+        highest = [risen[kind].max(axis=0, initial=0) for kind in (~is_known, is_known)]
+        levels = np.maximum(levels, highest)
+    return scores, Observation(peaks, levels)
