@@ -16,6 +16,7 @@ from streamproc.errors import StreamprocError, UsageError
 _HOMES = {
     "count": "counting",
     "detect": "counting",
+    "inspect": "inspect",
     "ingest": "topics",
     "serve": "topics",
     "doctor": "topics",
@@ -162,6 +163,26 @@ def detect(
     log_format: f.LogFormat = None,
 ) -> None:
     """Find a four-cycle in two passes, or say how many there cannot be."""
+    _perform(context)
+
+
+@app.command(epilog=_examples("inspect flows/", "inspect kafka://localhost:9092/flows --json"))
+def inspect(
+    context: typer.Context,
+    sources: f.Sources = None,
+    format: f.Format = None,
+    columns: f.Columns = None,
+    header: f.Header = None,
+    encoding: f.Encoding = None,
+    timezone: f.Timezone = None,
+    time_format: f.TimeFormat = None,
+    bipartite: f.Bipartite = None,
+    exclude_ports: f.ExcludePorts = None,
+    as_json: f.Json = False,
+    config: f.Config = None,
+    broker_timeout: f.BrokerTimeout = None,
+) -> None:
+    """Show from a sample how files or a flow topic will be read. Exits with 1 if they cannot be."""
     _perform(context)
 
 
