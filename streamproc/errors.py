@@ -29,13 +29,17 @@ class AccessError(BrokerError):
     """Kafka and the settings disagree about credentials, certificates or permissions."""
 
 
+class StreamprocWarning(UserWarning):
+    """A result may not mean what the caller intended. The result's `warnings` has the same text."""
+
+
 def quoted(text: str | bytes, limit: int = 80) -> str:
-    """Users' text made safe for a message: shortened, quoted, control characters escaped."""
+    """Return a user's text for a message: shortened, quoted, with control characters escaped."""
     if isinstance(text, bytes):
         text = text[: 4 * limit + 4].decode(errors="backslashreplace")
     return repr(text if len(text) <= limit else text[:limit] + "…")
 
 
 def printable(text: str) -> str:
-    """The text with every character that could steer a terminal escaped."""
+    """Return the text with every character that could steer a terminal escaped."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
