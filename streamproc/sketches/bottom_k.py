@@ -157,10 +157,9 @@ class BottomKSample:
         edge_table.expire(self._slots, self._stamps, self._per_rank, self._state, before)
 
     def to_arrays(self) -> Arrays:
-        records = allocate(int(self._state[USED]), RECORD)
-        count = edge_table.copy_occupied(self._slots, self._stamps, self._state[CUTOFF], records)
-        counters = self._state[[CUTOFF, PEAK, DELETIONS, REMOVED]]
-        return {"slots": truncate(records, count), "state": counters}
+        records = allocate(edge_table.count_occupied(self._slots, self._state[CUTOFF]), RECORD)
+        edge_table.copy_occupied(self._slots, self._stamps, self._state[CUTOFF], records)
+        return {"slots": records, "state": self._state[[CUTOFF, PEAK, DELETIONS, REMOVED]]}
 
     def merge(self, arrays: Arrays) -> None:
         cutoff, peak, *counts = arrays["state"]  # format 1 has no counts

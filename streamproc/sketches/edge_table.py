@@ -206,8 +206,16 @@ def copy_live(slots: Array, cutoff: int, u: Ids, v: Ids) -> None:
 
 
 @lean_kernel
-def copy_occupied(slots: Array, stamps: Array, cutoff: int, records: Array) -> int:
-    """Copy the live and the deleted edges to `records`, and return their number."""
+def count_occupied(slots: Array, cutoff: int) -> int:
+    count = 0
+    for i in range(len(slots)):
+        count += not _is_free(slots[i], cutoff)
+    return count
+
+
+@lean_kernel
+def copy_occupied(slots: Array, stamps: Array, cutoff: int, records: Array) -> None:
+    """Copy the live and the deleted edges to `records`."""
     count = 0
     for i in range(len(slots)):
         if not _is_free(slots[i], cutoff):
@@ -216,4 +224,3 @@ def copy_occupied(slots: Array, stamps: Array, cutoff: int, records: Array) -> i
             if len(stamps):
                 record.seen, record.home = stamps[i].seen, stamps[i].home
             count += 1
-    return count

@@ -18,6 +18,9 @@ from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.labels import Labels
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 
+_LEAST_SPOOLED_ROWS = 250_000
+"""Fewer rows are read again in less time than anyone would notice."""
+
 
 class RowSource(Source):
     """Rows that are all in memory. Splits count them."""
@@ -26,6 +29,11 @@ class RowSource(Source):
 
     @abstractmethod
     def _batch(self, start: int, stop: int) -> EdgeBatch: ...
+
+    @property
+    def worth_spooling(self) -> bool:
+        """Whether later passes are much quicker from a spool than from the rows."""
+        return self._rows >= _LEAST_SPOOLED_ROWS
 
     def plan(self) -> Plan:
         return {"rows": self._rows, "sha256": self._digest}
@@ -72,6 +80,10 @@ class ArraySource(RowSource):
                 " cannot name every node exactly"
             )
         self._table, self._rows = table, len(table)
+
+    @property
+    def worth_spooling(self) -> bool:
+        return super().worth_spooling and self._table.dtype.kind not in "iu"
 
     def _batch(self, start: int, stop: int) -> EdgeBatch:
         sides = (_labels(side, start) for side in self._table[start:stop].T)

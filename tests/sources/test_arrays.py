@@ -1,8 +1,11 @@
 import numpy as np
+import pyarrow as pa
 import pytest
 
 import streamproc
 from streamproc.errors import InputError
+from streamproc.formats.options import ReadOptions
+from streamproc.sources.frames import FrameSource
 from tests.runs import answer_of
 from tests.support import random_graph, write_edges
 
@@ -51,3 +54,24 @@ def test_no_edges_have_no_cycles():
 def test_what_is_not_an_edge_list_is_refused(edges, message):
     with pytest.raises(InputError, match=message):
         streamproc.count(edges)
+
+
+@pytest.mark.parametrize("unit", ["s", "ms", "us", "ns"])
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+@pytest.mark.parametrize("odd", [1_700_000_000, None, -5])
+def test_a_tables_timestamps_give_the_times_that_their_text_does(unit, zone, odd):
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[unit]
+    ticks = [1_711_846_799 * per_second + per_second * 2 // 3, odd and odd * per_second]
+    stamps = pa.array(ticks, pa.timestamp(unit, zone))
+    text = stamps.cast(pa.timestamp("ms", zone and "UTC"), safe=False).cast(pa.string())
+
+    def times(column):
+        table = pa.table({"src": [1, 2], "dst": [3, 4], "time": column})
+        options = ReadOptions(columns=("src", "dst", "time"), times=True, timezone="Europe/Vienna")
+        try:
+            source = FrameSource(table, options)
+            return [batch.time.tolist() for batch, _ in source.read(source.begin_pass(1))]
+        except InputError as error:
+            return str(error)
+
+    assert times(stamps) == times(text)
