@@ -39,16 +39,17 @@ class Assessment(NamedTuple):
     observation: Observation
 
     def to_arrays(self) -> Arrays:
-        peaks, levels = self.observation
+        peaks, levels, edges = self.observation
         return (
             peaks._asdict()
-            | {"levels": levels}
+            | {"levels": levels, "edges": np.array(edges)}
             | nest("found", anomalies_to_arrays(self.anomalies))
         )
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Self:
-        observation = Observation(Peaks(*map(arrays.__getitem__, Peaks._fields)), arrays["levels"])
+        peaks = Peaks(*(arrays[name] for name in Peaks._fields))
+        observation = Observation(peaks, arrays["levels"], float(arrays["edges"]))
         return cls(anomalies_from_arrays(unnest("found", arrays)), observation)
 
 

@@ -94,7 +94,10 @@ def _dense(
             unexplained[block.members] &= scores.surprise[block.members, PEERS] >= 1
         else:
             unexplained[block.members] = False
-            yield block
+            touching = finder.peers(block.hubs)
+            followers = touching[unexplained[touching]]
+            unexplained[followers] = False
+            yield Block(block.hubs, np.concatenate([block.members, followers]))
 
 
 def _connected(

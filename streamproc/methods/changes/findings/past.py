@@ -18,7 +18,7 @@ MAX_WINDOWS = 2048
 """The usual level is taken from at most so many windows, the latest ones."""
 _SLICES = 8
 _ROW = np.dtype([("node", "<u8"), ("figures", "<f4", 2)])
-_LEVELS = np.dtype([("end", "<i8"), ("figures", "<f4", (2, 2))])
+_LEVELS = np.dtype([("end", "<i8"), ("figures", "<f4", (2, 2)), ("edges", "<f4")])
 
 
 class Peaks(NamedTuple):
@@ -55,6 +55,8 @@ class Observation(NamedTuple):
     peaks: Peaks
     levels: Array
     """The largest rising figures: a row for new hosts, and a row for known ones."""
+    edges: float
+    """The number of new edges."""
 
 
 def worth_keeping(figures: Floats) -> Flags:
@@ -92,7 +94,7 @@ class HostHistory:
 
     def record(self, end: int, seen: Observation) -> None:
         self._recent[end] = seen.peaks
-        row = np.array([(end, seen.levels)], _LEVELS)
+        row = np.array([(end, seen.levels, seen.edges)], _LEVELS)
         self._levels = np.concatenate([self._levels[1 - MAX_WINDOWS :], row])
 
     def slide(self, end: int) -> None:
@@ -127,12 +129,13 @@ class HostHistory:
                 np.maximum(own, figures, out=own)
         return own
 
-    def usual(self) -> Floats:
-        """Return the median of the windows' levels."""
+    def usual(self) -> tuple[Floats, float]:
+        """Return the medians of the windows' levels, and of their numbers of new edges."""
         if not len(self):
-            return np.zeros((2, 2))
-        median: Array = np.sort(self._levels["figures"], axis=0)[(len(self) - 1) // 2]
-        return median.astype(float)
+            return np.zeros((2, 2)), 0.0
+        middle = (len(self) - 1) // 2
+        levels, edges = (np.sort(self._levels[f], axis=0)[middle] for f in ("figures", "edges"))
+        return levels.astype(float), float(edges)
 
     def to_arrays(self) -> Arrays:
         arrays = {"levels": self._levels}

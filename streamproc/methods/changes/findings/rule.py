@@ -1,12 +1,13 @@
 """Scores each host of a window against its own past and the network's usual level."""
 
+from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from streamproc.graph.arrays import Array, Flags, Floats, Ids, Ints
 from streamproc.graph.memory import allocate, blocks
-from streamproc.methods.changes.findings.figures import CYCLES
+from streamproc.methods.changes.findings.figures import CYCLES, PEERS
 from streamproc.methods.changes.findings.past import HostHistory, Observation, Peaks, worth_keeping
 
 OVER_OWN = 4
@@ -14,6 +15,9 @@ OVER_OWN = 4
 OVER_USUAL = 4
 """A rising figure is surprising if it is so many times the usual level, and reaches its floor."""
 FLOORS = np.array([40, 24])
+_BUSY, _MOST_ALLOWED = 1.5, 2
+"""When the whole network is busy, its busiest host is busier too. From this multiple of the usual
+number of new edges on, the usual level grows with their square root, up to this factor."""
 _ROUTINE = 1.5
 """A host's four-cycle figure is routine up to so many times its own maximum."""
 
@@ -51,16 +55,18 @@ def score(
 ) -> tuple[Scores, Observation]:
     """Score the hosts of the window that ends at `end`, and return what it adds to the past."""
     kept = worth_keeping(figures)
-    peaks = Peaks.of(nodes[kept], figures[kept])
+    peaks, (usual, usual_edges) = Peaks.of(nodes[kept], figures[kept]), past.usual()
     own, rising = allocate(figures.shape, np.float32), allocate(figures.shape, np.bool_)
-    scores = Scores(figures, own, rising, allocate(figures.shape, float), known, past.usual())
-    thresholds, levels = np.maximum(OVER_USUAL * scores.levels, FLOORS), np.zeros((2, 2))
+    scores = Scores(figures, own, rising, allocate(figures.shape, float), known, usual)
+    edges = float(figures[:, PEERS].sum()) / 2
+    allowance = min(max(sqrt(edges / (_BUSY * max(usual_edges, 1))), 1), _MOST_ALLOWED)
+    thresholds, levels = np.maximum(OVER_USUAL * allowance * usual, FLOORS), np.zeros((2, 2))
     for rows in blocks(len(nodes)):
         listed, is_known = rows.start + np.flatnonzero(kept[rows]), known[rows]
         own[listed] = past.own_maximum(nodes[listed], known[listed], end)
         rising[rows] = figures[rows] >= OVER_OWN * own[rows]
         risen = figures[rows] * rising[rows]
         scores.surprise[rows] = risen / thresholds[is_known.astype(np.intp)]
-        highest = [risen[kind].max(axis=0, initial=0) for kind in (~is_known, is_known)]
+        highest = [[(column * kind).max() for column in risen.T] for kind in (~is_known, is_known)]
         levels = np.maximum(levels, highest)
-    return scores, Observation(peaks, levels)
+    return scores, Observation(peaks, levels, edges)
