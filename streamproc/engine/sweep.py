@@ -12,8 +12,10 @@ from streamproc.engine.execution.run import Harness, Run, RunState
 from streamproc.engine.execution.shards import batches, whole_pass
 from streamproc.engine.options import Options
 from streamproc.engine.window import UNTIMED, NewestTime, Window
+from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Ids
 from streamproc.graph.batch import EdgeBatch
+from streamproc.graph.hashing import distinct_rows
 from streamproc.methods.changes.baseline.known import keys_of
 from streamproc.methods.changes.baseline.slices import SETTLED, Horizon
 from streamproc.methods.changes.findings.past import MAX_WINDOWS, RECENT_WINDOWS
@@ -25,6 +27,8 @@ from streamproc.sources.spool.file import NoRoomError
 from streamproc.sources.spool.timeline import Timeline
 
 log = logging.getLogger(__name__)
+
+_FEW_RECORDS = 200_000
 
 
 def horizon_of(options: Options) -> Horizon:
@@ -43,9 +47,8 @@ class TimedRecords:
 
     def __iter__(self) -> Iterator[EdgeBatch]:
         source = self._source
-        for batch in map(
-            Window(None, None).apply, batches(source, whole_pass(source), self._observer)
-        ):
+        records = batches(source, whole_pass(source), self._observer)
+        for batch in map(Window(None, None).apply, records):
             self.newest.add(batch)
             self.untimed += batch.skipped.get(UNTIMED, 0)
             yield batch
@@ -73,11 +76,11 @@ class Sweep:
         steps, wanted = list(self._with_earlier_windows(ends)), set(ends)
         bounds = np.array(steps) - window - baseline
         for number, end in enumerate(steps):
-            if end in wanted or next(self._timeline.batches(end - window, end), None):
+            if end in wanted or self._timeline.may_have(end - window, end):
                 self._advance(end - window, bounds[number:])
                 if end in wanted:
                     yield end
-                else:
+                elif self._history.known.seconds:  # with no baseline, all is new and nothing learnt
                     self._record(end)
             tick()
 
@@ -109,13 +112,23 @@ class Sweep:
         history.end_step(start)
 
     def _record(self, end: int) -> None:
-        options, span = (
-            self._options,
-            self._timeline.between(end - self._history.horizon.window, end),
-        )
-        method = FindChanges(options.edge_limit, options.seed, Baseline(self._history))
-        Run(method, span, RunState({}, None), Harness()).execute()
-        method.conclude(empty=False)
+        """Add a window that is not reported to the history."""
+        history, budget = self._history, self._options.edge_limit
+        start, new, rows = end - history.horizon.window, [], 0
+        for batch in map(history.known.new_records, self._timeline.batches(start, end)):
+            new.append((batch.u, batch.v))
+            if (rows := rows + len(batch)) > min(budget, _FEW_RECORDS):
+                method = FindChanges(budget, self._options.seed, Baseline(history))
+                span = self._timeline.between(start, end)
+                Run(method, span, RunState({}, None), Harness()).execute()
+                method.conclude(empty=False)
+                return
+        if new:  # most windows have so few new records that a run would cost more than they do
+            u, v = map(np.concatenate, zip(*new, strict=True))
+            distinct = distinct_rows(u, v)
+            history.conclude(
+                history.assess(Graph.from_edges(u[distinct], v[distinct]), history.known)
+            )
 
     def _trim(self, begin: int, bounds: Iterable[int]) -> None:
         """Remove what is older than `begin` from the oldest slice, by filling its filter again.

@@ -34,9 +34,7 @@ class ParquetReader:
             table = ArrowReader.recognise(sample, options)
         producer = table.choice.columns.producer
         name = f"{producer.name} (Parquet)" if producer else "Parquet"
-        return cls(
-            f"{name}, {table.description}", table, tuple(accumulate(sizes, initial=0))
-        )
+        return cls(f"{name}, {table.description}", table, tuple(accumulate(sizes, initial=0)))
 
     def read(self, file: BinaryIO, start: int, end: int) -> Iterator[tuple[Records, int]]:
         """Yield batches of these rows, each with the position after it. `end` ends a row group."""

@@ -70,6 +70,8 @@ class History:
         self.ids = FindingIds(RECENT_WINDOWS * horizon.window + (patience or 0))
         self.until = _UNSET
         """The end of the last step's window, in epoch milliseconds."""
+        self._watched = 0
+        """The milliseconds of that window's baseline that were watched."""
         self._subject = 0
         self._hosts_since = 0
         """When the hosts' figures began to be recorded, if that was later than the edges."""
@@ -92,15 +94,14 @@ class History:
     def is_warm(self) -> bool:
         """Whether enough has been watched for findings."""
         window, baseline = self.horizon.window, self.horizon.baseline
-        start = self.until - window
-        watched = min(self.coverage.watched(start), start - self._hosts_since)
+        watched = min(self._watched, self.until - window - self._hosts_since)
         enough = watched >= baseline or watched > (WARM_UP_WINDOWS - 1) * window
         return enough and not self.slices.learning and self._hosts_since != _UNSET
 
     @property
     def is_crowded(self) -> bool:
         """Whether figures that could have excused a host were dropped for want of room."""
-        return bool((OVER_OWN * self.hosts.dropped > FLOORS).any())
+        return any((OVER_OWN * dropped > FLOORS).any() for dropped in self.hosts.dropped())
 
     @property
     def nbytes(self) -> int:
@@ -149,7 +150,8 @@ class History:
             self.coverage.add(Span(self.until, self.until))
         if self._hosts_since == _UNSET:
             self._hosts_since = self.until
-        self._known.seconds = self.coverage.watched(window_start) / 1000
+        self._watched = self.coverage.watched(window_start)
+        self._known.seconds = self._watched / 1000
         self._known.learning = slices.learning
         return self._known
 
@@ -166,8 +168,7 @@ class History:
 
         Nothing is learnt from an `empty` window, nor from one that has no baseline behind it.
         """
-        watched = self.coverage.watched(self.until - self.horizon.window)
-        teaches = watched and not empty and not self.slices.learning
+        teaches = self._watched and not empty and not self.slices.learning
         if teaches and self.hosts.is_due(self.until):
             self.hosts.record(self.until, assessment.observation)
         return self.ids.assign(assessment.anomalies, self.until) if self.is_warm else None
@@ -199,6 +200,7 @@ class History:
         if newer:
             self.until, self._subject, self.slices.learning = until, subject, bool(learning)
             self.ids.rows = arrays.get("ids", self.ids.rows)
+        self._watched = self.coverage.watched(self.until - self.horizon.window)
         hosts = unnest("hosts", arrays)
         comparable = window == self.horizon.window  # other windows' figures say nothing of these
         if comparable and len(hosts["levels"]) and (newer or not self.hosts):

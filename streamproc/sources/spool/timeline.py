@@ -11,6 +11,7 @@ import numpy as np
 
 from streamproc.graph.arrays import Ints
 from streamproc.graph.batch import EdgeBatch
+from streamproc.graph.labels import Labels
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 from streamproc.sources.spool.file import SpoolFile, StoredBatch
 
@@ -18,6 +19,8 @@ _UNREAD = Split(0, 0, 1, 1)
 _INDEX_STEP = 512
 """The time of one record in so many is kept in memory."""
 _LEAST_BATCH = 32_768
+_LABEL_BYTES_HELD = 2_000_000
+"""So few labels stay in memory once they are read, as each point of a series may need them."""
 
 
 class Timeline:
@@ -29,6 +32,8 @@ class Timeline:
         self._oldest: list[int] = []
         self._newest: list[int] = []
         self._bounds = np.empty((2, 0), np.int64)
+        self._label_bytes = 0
+        self._all_labels: EdgeBatch | None = None
 
     @property
     def oldest(self) -> int | None:
@@ -43,16 +48,21 @@ class Timeline:
         if (batch.time[1:] < batch.time[:-1]).any():
             batch = batch.take(np.argsort(batch.time, kind="stable"))
         assert batch.time is not None
-        self._batches.append((self._file.append(batch), batch.time[::_INDEX_STEP].copy()))
+        stored = self._file.append(batch)
+        self._batches.append((stored, batch.time[::_INDEX_STEP].copy()))
+        self._label_bytes += stored.columns["data"].length if "data" in stored.columns else 0
         self._oldest.append(int(batch.time[0]))
         self._newest.append(int(batch.time[-1]))
 
+    def may_have(self, start: int, end: int) -> bool:
+        """Return False if there is surely no record from `start` to `end`."""
+        return bool(self._overlapping(start, end))
+
     def batches(self, start: int, end: int) -> Iterator[EdgeBatch]:
         """Yield the records from `start` to `end`, both included, without their labels."""
-        oldest, newest = self._batch_bounds()
         pieces: list[EdgeBatch] = []
         rows = 0
-        for number in np.flatnonzero((oldest <= end) & (newest >= start)).tolist():
+        for number in self._overlapping(start, end):
             stored, index = self._batches[number]
             first, stop = index.searchsorted([start, end + 1]).tolist()
             near = self._file.edges(stored, max(first - 1, 0) * _INDEX_STEP, stop * _INDEX_STEP)
@@ -65,8 +75,13 @@ class Timeline:
             yield _joined(pieces)
 
     def labels(self) -> Iterator[EdgeBatch]:
-        """Yield batches that hold each node's label at least once."""
-        return (self._file.labels(stored) for stored, _ in self._batches)
+        """Return batches that hold each node's label at least once. Append nothing afterwards."""
+        stored = (self._file.labels(stored) for stored, _ in self._batches)
+        if self._all_labels is None and self._label_bytes <= _LABEL_BYTES_HELD:
+            columns = [side for batch in stored for side in batch.labels or ()]
+            labels = Labels.concatenate(columns), Labels.from_bytes([])
+            self._all_labels = replace(EdgeBatch.empty(), labels=labels)
+        return stored if self._all_labels is None else iter([self._all_labels])
 
     def between(self, start: int, end: int) -> Source:
         """Return the records from `start` to `end`, both included, as a source."""
@@ -74,6 +89,11 @@ class Timeline:
 
     def close(self) -> None:
         self._file.close()
+
+    def _overlapping(self, start: int, end: int) -> list[int]:
+        oldest, newest = self._batch_bounds()
+        numbers: list[int] = np.flatnonzero((oldest <= end) & (newest >= start)).tolist()
+        return numbers
 
     def _batch_bounds(self) -> Ints:
         if self._bounds.shape[1] != len(self._batches):

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamproc.graph.arrays import Array, Arrays, Flags, Floats, Ids
+from streamproc.graph.id_set import places_in
 from streamproc.methods.changes.baseline.slices import Horizon
 
 RECENT_WINDOWS = 6
@@ -82,11 +83,9 @@ class HostHistory:
     def nbytes(self) -> int:
         return self._levels.nbytes + _ROW.itemsize * sum(len(t.nodes) for t in self._tables())
 
-    @property
-    def dropped(self) -> Array:
-        """The largest figures that were dropped for want of room."""
-        largest: Array = np.max([np.zeros(2), *(table.dropped for table in self._tables())], axis=0)
-        return largest
+    def dropped(self) -> list[Array]:
+        """Return the largest figures that each full table has dropped."""
+        return [table.dropped for table in self._tables() if len(table.nodes) == MAX_HOSTS]
 
     def is_due(self, end: int) -> bool:
         """Whether a window that ends then is to be recorded: the first in each window's length."""
@@ -120,13 +119,11 @@ class HostHistory:
         before = end - max(recent, 0.5) * self._window
         own = np.zeros((len(nodes), 2))
         for then, table in (self._older | self._recent).items():
-            if then < before and len(table.nodes):
-                at = np.minimum(table.nodes.searchsorted(nodes), len(table.nodes) - 1)
-                listed = table.nodes[at] == nodes
-                figures = np.where(
-                    listed[:, None], table.figures[at], table.dropped * known[:, None]
-                )
-                np.maximum(own, figures, out=own)
+            if then < before and len(table.nodes) and len(nodes):
+                at, listed = places_in(table.nodes, nodes)
+                own[listed] = np.maximum(own[listed], table.figures[at[listed]])
+                if len(table.nodes) == MAX_HOSTS:
+                    own[known & ~listed] = np.maximum(own[known & ~listed], table.dropped)
         return own
 
     def usual(self) -> tuple[Floats, float]:
