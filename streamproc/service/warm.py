@@ -1,6 +1,7 @@
 """`python -m streamproc.service.warm` compiles the kernels now, so that no later run waits."""
 
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from streamproc.engine.execution.run import Harness
 from streamproc.engine.jobs import run_analysis
 from streamproc.engine.options import Options
 from streamproc.engine.streams import open_stream
+from streamproc.errors import StreamprocWarning
 from streamproc.formats.messages import MessageDecoder
 from streamproc.formats.options import ReadOptions
 from streamproc.graph.hashing import edge_hashes
@@ -49,4 +51,5 @@ def warm() -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", StreamprocWarning)  # of the made-up input
     warm()

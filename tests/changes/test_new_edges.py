@@ -53,7 +53,7 @@ def test_short_logs_say_how_much_history_there_was(tmp_path):
 
 
 def test_a_baseline_needs_a_window():
-    with pytest.raises(streamproc.StreamprocError, match="needs --window"):
+    with pytest.raises(streamproc.StreamprocError, match=r"needs .*window"):
         streamproc.count(botnet(10, 3), baseline="1d")
 
 

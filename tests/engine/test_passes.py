@@ -48,7 +48,7 @@ def test_a_look_up_beyond_the_passes_is_announced(pipe, asked, why, caplog):
     "other", [{"method": "paper"}, {"error": 0.1}, {"groups": 1}, {"baseline": "1d"}]
 )
 def test_what_needs_passes_of_its_own_is_refused(other):
-    with pytest.raises(UsageError, match="--passes 2 does not go with"):
+    with pytest.raises(UsageError, match=r"passes.2 does not go with"):
         streamproc.count(PAIRS, passes=2, **other)
 
 

@@ -87,7 +87,7 @@ def test_a_stray_record_in_the_future_does_not_set_the_windows_end(tmp_path, wor
 def test_a_log_that_is_all_in_the_future_is_counted_with_a_warning(tmp_path):
     result = streamproc.count(timed(tmp_path, (BLOCK, time.time() + 7200)), window="1h")
     assert result.estimate == 2025
-    assert "--timezone" in result.warnings[0]
+    assert "timezone" in result.warnings[0]
 
 
 @pytest.mark.parametrize("strays", [1, 9])

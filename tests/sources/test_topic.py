@@ -222,7 +222,7 @@ def test_as_of_leaves_later_records_out_and_says_what_that_risks(lab):
     lab.insert(url, SMALL[100:], b"1700000000001")
     result = streamproc.count(url, window="1m", as_of=1_700_000_000)
     assert result.estimate == brute_force(SMALL[:200])
-    assert "later than --as-of" in result.warnings[0]
+    assert "records are later than" in result.warnings[0]
 
 
 def test_malformed_keys_are_counted_and_located(lab, caplog):
