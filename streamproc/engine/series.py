@@ -1,8 +1,8 @@
 """The count over time: one window after another, over logs that are parsed only once."""
 
-import logging
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from streamproc.engine.execution.progress import Observer
@@ -19,8 +19,6 @@ from streamproc.kafka.address import is_topic
 from streamproc.methods.changes.history import History
 from streamproc.methods.changes.history_pass import Baseline
 from streamproc.sources.spool.timeline import Timeline
-
-log = logging.getLogger(__name__)
 
 MAX_POINTS = 10_000
 
@@ -40,7 +38,7 @@ def count_series(
     analysis_of(options, None)
     with closing(Timeline(labels=options.needs_labels)) as timeline:
         with closing(open_stream(edges, options, once=True)) as stream:
-            newest = fill_timeline(timeline, stream, observer)
+            newest, warnings = fill_timeline(timeline, stream, observer)
         assert stream.window
         length, last, oldest = stream.window.length, stream.window.end, timeline.oldest
         if oldest is None or length is None:
@@ -58,21 +56,23 @@ def count_series(
         for end in ends:
             part = Stream(timeline.between(end - length, end), Window(length, end, in_series=True))
             analysis = analysis_of(options, Baseline(history) if history else None)
-            yield run_analysis(analysis, part, options, Harness()).result
+            result = run_analysis(analysis, part, options, Harness()).result
+            yield replace(result, warnings=[*warnings, *result.warnings])
 
 
-def fill_timeline(timeline: Timeline, stream: Stream, observer: Observer | None) -> int:
-    """Copy the timed records into the timeline, and return the time at which the logs end."""
+def fill_timeline(
+    timeline: Timeline, stream: Stream, observer: Observer | None
+) -> tuple[int, list[str]]:
+    """Copy the timed records into the timeline. Return when the logs end, and any warnings."""
     records = TimedRecords(stream.source, observer)
     for batch in records:
         timeline.append(batch)
-    for warning in stream.source.origin.warnings:
-        log.warning("%s", warning)
+    warnings = list(stream.source.origin.warnings)
     if records.untimed:
-        log.warning("%s records have no time, and are left out", f"{records.untimed:,}")
-    if records.newest.future_records:
-        log.warning(
-            "%s records are dated in the future: check the producers' clocks, and --timezone",
-            f"{records.newest.future_records:,}",
+        warnings.append(f"{records.untimed:,} records have no time, and are left out")
+    if future := records.newest.future_records:
+        warnings.append(
+            f"{future:,} records are dated in the future: "
+            "check the producers' clocks, and --timezone"
         )
-    return records.newest.time
+    return records.newest.time, warnings

@@ -136,9 +136,12 @@ class HistoryStore:
         with closing(Timeline(labels=False)) as timeline:
             try:
                 with closing(open_stream(settings.history_from, settings, once=True)) as stream:
-                    end = min(fill_timeline(timeline, stream, lambda _: tick()), now_ms())
+                    newest, warnings = fill_timeline(timeline, stream, lambda _: tick())
             except InputError as error:
                 raise UsageError(f"--history-from: {error}") from None
+            for warning in warnings:
+                log.warning("%s", warning)
+            end = min(newest, now_ms())
             if (oldest := timeline.oldest) is None:
                 raise UsageError("--history-from needs records with times, and there are none")
             Sweep(timeline, history, settings).take_all(end, tick)
