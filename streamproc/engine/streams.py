@@ -59,7 +59,8 @@ def open_stream(
     spool = spool and not options.scheduler
     source: Source
     if not names:
-        source, spool = source_of(edges, options.reading(times=bool(window))), False
+        source = rows = source_of(edges, options.reading(times=bool(window)))
+        spool = spool and options.spool is not False and rows.worth_spooling
     elif not is_topic(names[0]):
         once = once and not (window and window.end is None)
         spool = spool and options.spool is not False

@@ -59,21 +59,36 @@ class Columns(NamedTuple):
         every = (self.source, self.destination, *self.spare, *times, *self.ports, *self.values)
         return [i for i in dict.fromkeys(every) if i is not None]
 
-    def read(self, cells: Callable[[int], Labels], options: ReadOptions) -> Records:
-        """Return the records, not yet validated. `cells` gives the column at a position."""
+    def read(
+        self,
+        cells: Callable[[int], Labels],
+        options: ReadOptions,
+        timestamps: Callable[[int], Ints | None] = lambda position: None,
+    ) -> Records:
+        """Return the records, not yet validated. `cells` gives the column at a position.
+
+        `timestamps` gives a column in epoch milliseconds, if it need not be parsed as text.
+        """
         ends = [cells(self.source), cells(self.destination)]
         if self.spare:
             ends = [_or_else(end, cells(i)) for end, i in zip(ends, self.spare, strict=True)]
         ports = _judged([cells(i) for i in self.ports], ends, options.exclude_ports)
-        return Records(ends[0], ends[1], self._times(cells, options), ports=ports)
+        return Records(ends[0], ends[1], self._times(cells, options, timestamps), ports=ports)
 
-    def _times(self, cells: Callable[[int], Labels], options: ReadOptions) -> Ints | None:
+    def _times(
+        self,
+        cells: Callable[[int], Labels],
+        options: ReadOptions,
+        timestamps: Callable[[int], Ints | None],
+    ) -> Ints | None:
         best = None
         for clock in self.clocks:
-            texts = cells(clock.time)
-            if clock.time_of_day is not None:
-                texts = _side_by_side(texts, cells(clock.time_of_day))
-            times = parse_times(texts, options.timezone, options.time_format)
+            times = timestamps(clock.time) if clock.time_of_day is None else None
+            if times is None:
+                texts = cells(clock.time)
+                if clock.time_of_day is not None:
+                    texts = _side_by_side(texts, cells(clock.time_of_day))
+                times = parse_times(texts, options.timezone, options.time_format)
             if clock.duration is not None:
                 times += (times > 0) * parse_durations(cells(clock.duration), clock.duration_ms)
             best = (

@@ -18,6 +18,8 @@ from streamproc.formats.records import Records
 from streamproc.formats.validation import Rules, validate
 from streamproc.formats.values.kinds import IDENTIFIERS, Kind
 from streamproc.formats.values.numbers import are_whole
+from streamproc.formats.values.times import DAY, LATEST, from_local
+from streamproc.graph.arrays import Ints
 from streamproc.graph.labels import Labels
 
 
@@ -66,8 +68,26 @@ class ArrowReader:
                     " which is neither text nor exact whole numbers"
                 ) from None
 
-        raw = columns.read(cells, self.options)
-        return validate(raw, np.arange(len(table)) + first_row, self.rules, plain=False)
+        def timestamps(position: int) -> Ints | None:
+            return _epoch_ms(table[self.choice.names[position]], self.options)
+
+        raw = columns.read(cells, self.options, timestamps)
+        ends = (table[self.choice.names[i]] for i in (*columns[:2], *columns.spare))
+        plain = all(pa.types.is_integer(end.type) for end in ends)
+        return validate(raw, np.arange(len(table)) + first_row, self.rules, plain=plain)
+
+
+def _epoch_ms(column: Any, options: ReadOptions) -> Ints | None:
+    """Return a column of ordinary timestamps as numbers. Any other is left to the text parser."""
+    if not pa.types.is_timestamp(column.type) or column.null_count or options.time_format:
+        return None
+    ticks = column.combine_chunks().view(pa.int64()).to_numpy()
+    per_ms = {"ms": 1, "us": 10**3, "ns": 10**6}.get(column.type.unit)
+    times: Ints = ticks // per_ms if per_ms else 1000 * ticks.clip(0, LATEST)
+    if not DAY <= times.min(initial=DAY) <= times.max(initial=DAY) < LATEST:
+        return None
+    is_local = column.type.tz is None and options.timezone != "UTC"
+    return from_local(times, options.timezone) if is_local else times
 
 
 def _as_time(column: Any) -> Any:
@@ -98,6 +118,8 @@ def flat(table: Any) -> Any:
 
 def spans(column: Any) -> Labels:
     """Return an Arrow array's values as text, with nulls empty."""
+    if pa.types.is_integer(column.type) and not column.null_count:  # twice as fast as a cast
+        return Labels.from_integers(column.to_numpy())
     text = column.cast(pa.large_string()).fill_null("")
     _, offsets, data = text.buffers()
     bounds = np.frombuffer(offsets, np.int64, len(text) + 1, 8 * text.offset)
