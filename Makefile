@@ -38,7 +38,7 @@ bench: .venv/ready  ## the tables of docs/performance.md; ARGS names some of the
 	$(DEV)/python -m benchmarks $(ARGS)
 
 soak: .venv/ready  ## 50 kills at random moments, then 20 minutes of continuous traffic
-	STREAMPROC_TEST_KILLS=50 $(DEV)/pytest tests/faults/test_kills.py
+	STREAMPROC_TEST_KILLS=50 $(DEV)/pytest tests/faults/test_kills.py tests/faults/test_history_kills.py
 	$(DEV)/python -m benchmarks.soak
 
 clean:

@@ -216,17 +216,21 @@ class Leader:
 
     def _show(self, result: Result) -> None:
         self._metrics.show_result(result)
-        self._log_new_groups(result)
+        self._log_news(result)
         self._page.show_result(result)
 
-    def _log_new_groups(self, result: Result) -> None:
-        """Each when it first shows, so that the log too can say who."""
+    def _log_news(self, result: Result) -> None:
+        """Log each finding when it first shows. While there can be none, log new groups instead."""
         shown = self._page.latest()
+        logged = {finding.id for finding in (shown and shown.findings) or ()}
+        for finding in result.findings or ():
+            if finding.id not in logged:
+                log.info("finding %s at %s: %s", finding.id, _listed(finding.hubs), finding.reason)
         before = {hub for g in (shown.groups if shown else ()) if g.new_hubs for hub in g.hubs}
-        for group in result.groups:
+        for group in result.groups if result.findings is None else ():
             if group.new_hubs and before.isdisjoint(group.hubs):
-                hubs = ", ".join(map(printable, group.hubs[:_HUBS_LOGGED]))
-                log.info("%s members share the new hubs %s", f"{group.member_count:,}", hubs)
+                members = f"{group.member_count:,}"
+                log.info("%s members share the new hubs %s", members, _listed(group.hubs))
 
     def _confirm_at(self, moment: float) -> None:
         self._metrics.confirm_result(moment)
@@ -276,6 +280,10 @@ class Leader:
 
     def _check(self) -> None:
         self._election.check(self._term)
+
+
+def _listed(hubs: list[str]) -> str:
+    return ", ".join(map(printable, hubs[:_HUBS_LOGGED]))
 
 
 def _result_in(published: Published | None) -> Result | None:

@@ -1,7 +1,9 @@
 import json
 from dataclasses import asdict
+from datetime import datetime
 from math import comb
 
+import numpy as np
 import pytest
 
 import streamproc
@@ -126,3 +128,40 @@ def test_the_command_names_the_group_in_text_and_json(tmp_path):
     printed = run(*command, "--json").stdout
     assert sorted(json.loads(printed)["groups"][0]["hubs"]) == ["c0", "c1"]
     assert streamproc.Result.from_json(printed).to_json() == printed.strip()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_series_has_exact_bounds_in_any_order_and_on_any_grid(seed):
+    rng = np.random.default_rng(seed)
+    window, baseline, every = rng.integers((50, 100, 40), (200, 1500, 300)).tolist()
+    rows = np.column_stack([rng.integers(60, size=(3000, 2)), END + rng.integers(4000, size=3000)])
+    rows = rows[rows[:, 0] != rows[:, 1]]
+    options = Options.checked({"columns": "1,2,3", "window": window, "baseline": baseline})
+
+    def edges(first, last):
+        return {frozenset(row[:2]) for row in rows.tolist() if first <= row[2] <= last}
+
+    for result in count_series(rows, options, every):
+        start = round(datetime.fromisoformat(result.as_of).timestamp()) - window
+        new = edges(start, start + window) - edges(start - baseline, start - 1)
+        assert (result.new.edges, result.new.estimate) == (
+            len(new),
+            brute_force([*map(tuple, new)]),
+        )
+
+
+@pytest.mark.parametrize(
+    ("earlier", "watched_hours"),
+    [
+        ([(1, 35 * 24)], 1),
+        ([(1, 5 * 24), (2, 2 * 24)], 1),
+        ([(500, 65), (500, 9 * 24), (500, 6 * 24)], 168),  # weekends
+        ([(500, 8 * 24), (500, 7 * 24)], 2),  # an hour, six days of nothing, and the last hour
+    ],
+)
+def test_the_baseline_is_the_time_that_was_watched(tmp_path, earlier, watched_hours):
+    spells = [(500, 0), (500, 1.5), (500, 2), *earlier]
+    log = write_log(
+        tmp_path / "log.csv", *((background(500)[:n], int(h * HOUR)) for n, h in spells)
+    )
+    assert streamproc.count(log, window="1h", baseline="7d").baseline == watched_hours * HOUR

@@ -116,8 +116,9 @@ def test_the_documented_acls_are_enough_for_each_command(lab, start, tmp_path):
     assert run("doctor", as_user(url), env=LOGIN).returncode == 0
 
     grant(lab, "`serve`", topics)
-    service = start("serve", as_user(url), env=LOGIN)
+    service = start("serve", as_user(url), "--window=1h", "--baseline=7d", env=LOGIN)
     eventually(lambda: service.metric("estimate") == CYCLES)
+    assert lab.read(topics["history topic"])
     assert "1 messages were malformed" in lab.results(url)[0]["warnings"][0]
 
 
@@ -129,3 +130,18 @@ def test_ingest_that_may_not_read_the_edge_topic_writes_and_warns(lab, tmp_path)
     )
     assert (done.returncode, "last-seen time backwards" in done.stderr) == (0, True)
     assert streamproc.count(url).estimate == CYCLES
+
+
+@pytest.mark.parametrize("lacking", ["every right", "Write"])
+def test_without_rights_to_its_topic_the_history_is_kept_on_the_disk(lab, start, tmp_path, lacking):
+    ingest(write_log(tmp_path / "f.json", flows(GRAPH, time.time())), url := lab.url())
+    history = f"{url}.estimates.default.history"
+    topics = {"edge topic": url, "estimates topic": f"{url}.estimates"}
+    grant(lab, "`serve`", topics | {"history topic": history if lacking == "Write" else "other"})
+    denial = AclBinding("TOPIC", name_of(history), "LITERAL", "User:me", "*", "WRITE", "DENY")
+    lab.admin.create_acls([denial])[denial].result()
+    flags = "--window=1h", "--baseline=7d", f"--checkpoint-dir={tmp_path}/state"
+    service = start("serve", as_user(url), *flags, env=LOGIN)
+    service.await_log("history cannot be kept in Kafka")
+    eventually(lambda: service.metric("estimate") == CYCLES)
+    assert (tmp_path / "state/baseline.history").exists()

@@ -44,10 +44,19 @@ def trace(_leader, progress):
 
 
 class Producer(client.Producer):
+    writing = ""
+
+    def produce(self, topic, *arguments, **keywords):
+        self.writing = "history_" * topic.endswith(".history")
+        super().produce(topic, *arguments, **keywords)
+        if self.writing:
+            self.flush()
+            reach("history_record")
+
     def commit_transaction(self, timeout):
-        reach("before_commit")
+        reach(f"{self.writing}before_commit")
         super().commit_transaction(timeout)
-        reach("after_commit")
+        reach(f"{self.writing}after_commit")
 
 
 client.Producer = Producer

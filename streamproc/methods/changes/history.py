@@ -168,9 +168,8 @@ class History:
 
         Nothing is learnt from an `empty` window, nor from one that has no baseline behind it.
         """
-        teaches = self._watched and not empty and not self.slices.learning
-        if teaches and self.hosts.is_due(self.until):
-            self.hosts.record(self.until, assessment.observation)
+        if self._watched and not empty and not self.slices.learning:
+            self.hosts.observe(self.until, assessment.observation)
         return self.ids.assign(assessment.anomalies, self.until) if self.is_warm else None
 
     def summary(self) -> Arrays:

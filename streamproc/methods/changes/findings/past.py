@@ -74,6 +74,8 @@ class HostHistory:
         self._older: dict[int, Peaks] = {}
         """Both by the end of the last window in the table."""
         self._levels = np.empty(0, _LEVELS)
+        self._unrecorded: Peaks | None = None
+        self._last_seen: Observation | None = None
 
     def __len__(self) -> int:
         """Return the number of recorded windows."""
@@ -91,8 +93,19 @@ class HostHistory:
         """Whether a window that ends then is to be recorded: the first in each window's length."""
         return not len(self) or end // self._window > self._levels["end"][-1] // self._window
 
-    def record(self, end: int, seen: Observation) -> None:
-        self._recent[end] = seen.peaks
+    def observe(self, end: int, seen: Observation) -> None:
+        """Record a window if one is due, with the hosts' peaks in those that slid by before it.
+
+        A daily burst that straddles two whole windows is thus remembered at its full size.
+        """
+        if seen is not self._last_seen:
+            self._unrecorded = (
+                self._unrecorded.joined(seen.peaks) if self._unrecorded else seen.peaks
+            )
+        self._last_seen = seen
+        if not self.is_due(end):
+            return
+        self._recent[end], self._unrecorded = self._unrecorded or seen.peaks, None
         row = np.array([(end, seen.levels, seen.edges)], _LEVELS)
         self._levels = np.concatenate([self._levels[1 - MAX_WINDOWS :], row])
 
