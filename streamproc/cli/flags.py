@@ -50,6 +50,9 @@ Failure = Annotated[
     float | None, _flag("Method", "The accepted chance of a miss. Default: 0.01.", "SHARE")
 ]
 Top = Annotated[int | None, _flag("Method", "Also name the hosts on the most four-cycles.", "N")]
+NodeCounts = Annotated[
+    Path | None, _flag("Method", "Write every node's exact count, as CSV or Parquet.", "FILE")
+]
 
 Groups = Annotated[
     int | None, _flag("What changed", "Name this many dense groups: hubs and their members.", "N")

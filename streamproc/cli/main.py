@@ -97,6 +97,7 @@ def count(
     passes: f.Passes = None,
     error: f.Error = None,
     top: f.Top = None,
+    node_counts: f.NodeCounts = None,
     groups: f.Groups = None,
     baseline: f.Baseline = None,
     baseline_edges: f.BaselineEdges = None,
