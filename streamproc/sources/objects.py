@@ -1,70 +1,121 @@
-"""Choose the source for what a program hands over: a graph, a matrix, a data frame or pairs.
+"""Chooses the source for a program's object: a graph, a matrix, a data frame or rows.
 
-Their libraries are never imported here: a program that holds such an object has done so.
+Their libraries are never imported here, as a program that holds such an object has done so.
 """
 
 import sys
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
+from ipaddress import IPv4Address, IPv6Address
+from itertools import chain
 from typing import Any
+from uuid import UUID
 
 import numpy as np
 
-from streamproc.errors import InputError, quoted
+from streamproc.errors import InputError
 from streamproc.formats.options import ReadOptions
+from streamproc.formats.recognition.doubts import unordered_sides
+from streamproc.formats.recognition.sample import SAMPLE_ROWS
 from streamproc.formats.records import no_ports
 from streamproc.sources.arrays import ArraySource, RowSource
+from streamproc.sources.graphs import igraph_pairs, labelled_pairs, networkx_pairs
+
+_NAMED_BY_TEXT = tuple, frozenset, UUID, IPv4Address, IPv6Address
+"""The types of node, beside numbers and text, that pairs may hold."""
 
 
 def source_of(edges: Any, options: ReadOptions) -> RowSource:
-    if _needs_columns(edges, options):
-        from streamproc.sources.frames import FrameSource  # pyarrow is slow to import
-
-        return FrameSource(edges, options)
-    if options.exclude_ports:
-        raise no_ports("pairs of labels")
-    bipartite = options.bipartite
     if _is_from("networkx", edges):
-        edges = _networkx_pairs(edges)
-    elif "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(edges):
-        # As in Matrix Market, the rows and columns of an oblong matrix are different nodes.
-        bipartite |= edges.shape[0] != edges.shape[-1]
-        edges = np.column_stack(edges.nonzero())
-    elif isinstance(edges, Mapping) and isinstance(next(iter(edges.values()), None), list | set):
-        raise InputError("this maps nodes to their neighbours: give networkx.Graph(mapping)")
-    return ArraySource(edges, bipartite=bipartite)
+        return _from_pairs(networkx_pairs(edges, sided=options.bipartite), options)
+    if _is_from("igraph", edges):
+        return _from_pairs(igraph_pairs(edges, sided=options.bipartite), options)
+    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(edges):
+        return _from_matrix(edges, options)
+    if _is_from("polars", edges) and hasattr(edges, "collect"):
+        edges = edges.collect()
+    if _is_table(edges, options):
+        return _from_table(edges, options)
+    if isinstance(edges, Mapping):
+        if isinstance(next(iter(edges.values()), None), list | set | Mapping):
+            raise InputError(
+                "this maps nodes to their neighbours, or names to columns: give "
+                "networkx.Graph(mapping) or pandas.DataFrame(mapping)"
+            )
+    elif hasattr(edges, "to_list"):  # a column of pairs, or a pandas MultiIndex
+        edges = edges.to_list()
+    if isinstance(edges, Iterable) and not hasattr(edges, "__array__"):
+        return _from_rows(list(edges), options)
+    return _from_pairs(edges, options)
 
 
 def _is_from(package: str, value: object) -> bool:
     return any(kind.__module__.partition(".")[0] == package for kind in type(value).__mro__)
 
 
-def _needs_columns(edges: Any, options: ReadOptions) -> bool:
-    """Whether it is a table whose endpoints are to be chosen among its columns."""
+def _is_table(edges: Any, options: ReadOptions) -> bool:
+    """Return whether the endpoints are to be chosen among the object's columns or index levels."""
     if isinstance(edges, np.ndarray):
         wide = edges.ndim == 2 and edges.shape[1] > 2
         return bool(edges.dtype.names or (options.columns and wide))
-    if _is_from("pandas", edges) or _is_from("polars", edges):
+    if _is_from("pandas", edges) and hasattr(edges, "iloc"):
+        return edges.ndim == 2 or not isinstance(next(iter(edges), ()), tuple)
+    if _is_from("polars", edges):
         return len(getattr(edges, "shape", ())) == 2
     return hasattr(edges, "__arrow_c_stream__")
 
 
-def _networkx_pairs(graph: Any) -> list[tuple[object, object]]:
-    """The edges of a graph, or of a view of its edges. A node may be any object."""
-    is_view = "Edge" in type(graph).__name__ and not hasattr(graph, "edges")
-    if not is_view and not hasattr(graph, "edges"):
-        raise InputError(f"a {type(graph).__name__} holds no edges: give the graph itself")
-    pairs = [edge[:2] for edge in (graph if is_view else graph.edges())]
-    labels = _distinct_labels(dict.fromkeys(node for pair in pairs for node in pair))
-    return [(labels[a], labels[b]) for a, b in pairs]
+def _from_table(table: Any, options: ReadOptions) -> RowSource:
+    from streamproc.sources.frames import FrameSource  # pyarrow is slow to import
+
+    return FrameSource(table, options)
 
 
-def _distinct_labels(nodes: Iterable[Hashable]) -> dict[Hashable, object]:
-    owners: dict[str, Hashable] = {}
-    for node in nodes:
-        text = str(node) or repr(node)
-        if (other := owners.setdefault(text, node)) is not node:
+def _from_pairs(pairs: Any, options: ReadOptions, *, oblong: bool = False) -> RowSource:
+    if options.exclude_ports:
+        raise no_ports("pairs of labels")
+    return ArraySource(pairs, bipartite=options.bipartite or oblong)
+
+
+def _from_matrix(matrix: Any, options: ReadOptions) -> RowSource:
+    """As in Matrix Market, the rows and the columns of an oblong matrix are different nodes."""
+    pairs, oblong = np.column_stack(matrix.nonzero()), matrix.shape[0] != matrix.shape[-1]
+    source = _from_pairs(pairs, options, oblong=oblong)
+    if not (oblong or options.bipartite or _is_symmetric(pairs)):
+        source.warnings = (
+            "the square matrix is not symmetric, and row i and column i are taken for one node: "
+            "give --bipartite if it is a biadjacency matrix, or else add its transpose to it",
+        )
+    return source
+
+
+def _is_symmetric(pairs: Any) -> bool:
+    rows, columns = pairs.astype(np.uint64).T
+    forward, backward = np.sort(rows << 32 ^ columns), np.sort(columns << 32 ^ rows)
+    return np.array_equal(forward, backward)
+
+
+def _from_rows(rows: list[Any], options: ReadOptions) -> RowSource:
+    """Read pairs, NetworkX's edges with their data, or longer rows as a table."""
+    kinds = set(map(type, rows))
+    if rows and all(issubclass(kind, Mapping) for kind in kinds):
+        return _from_table(rows, options)
+    if not rows or not all(issubclass(kind, tuple | list) for kind in kinds):
+        return _from_pairs(rows, options)
+    widths = set(map(len, rows))
+    if min(widths) > 2 and all(isinstance(row[-1], Mapping) for row in rows):
+        if options.times or options.columns:
             raise InputError(
-                f"the nodes {quoted(repr(other))} and {quoted(repr(node))} have one label:"
-                " use networkx.convert_node_labels_to_integers"
+                "the edges' attributes are not read: give networkx.to_pandas_edgelist(graph)"
             )
-    return {node: node if type(node) is int else text for text, node in owners.items()}
+        rows = [row[:2] for row in rows]
+    elif widths != {2}:
+        named = options.columns or hasattr(rows[0], "_fields")
+        triples = widths == {3} and (list not in kinds or len(rows) > 3)  # and no 3 × 3 matrix
+        is_table = triples or (len(widths) == 1 and named)
+        return _from_table(rows, options) if is_table else _from_pairs(rows, options)
+    label_kinds = set(map(type, chain.from_iterable(rows)))
+    by_text = any(issubclass(kind, _NAMED_BY_TEXT) for kind in label_kinds)
+    source = _from_pairs(labelled_pairs(rows) if by_text else rows, options)
+    if options.bipartite and label_kinds == {str}:
+        source.warnings = tuple(unordered_sides([(a, b) for a, b in rows[:SAMPLE_ROWS]]))
+    return source

@@ -5,8 +5,12 @@ import re
 from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from streamproc.errors import quoted
+from streamproc.formats.values.numbers import are_whole
 
 _FILE_SUFFIXES = ".txt", ".list", ".lst", ".csv"
 _ADDRESS = r"(?:\d+(?:\.\d+){1,3}|[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*)"
@@ -15,19 +19,20 @@ _RANGE = re.compile(r"\d+(\.\d+){3}-[\d.]+|\d+\.[\d.]*\*[\d.*]*")
 
 
 def read_entries(given: object) -> tuple[str, ...]:
-    """Sorted, with files read. Raises ValueError, naming the entry or the file and line."""
+    """Return the sorted entries, with those of any files. Raise ValueError for a bad one."""
+    if len(getattr(given, "shape", ())) > 1:
+        raise ValueError("give one column of hosts, not a table")
+    items: Iterable[object] = [given]
     if isinstance(given, str):
-        items: Iterable[object] = given.split(",")
-    else:
-        items = [given]
-        if isinstance(given, Iterable) and not isinstance(given, IPv4Network | IPv6Network):
-            items = given
+        items = given.split(",")
+    elif isinstance(given, Iterable) and not isinstance(given, bytes | IPv4Network | IPv6Network):
+        items = given
     entries = {entry for item in items for entry in _expanded(item)}
     return tuple(sorted(entries))
 
 
 def subnet(entry: str) -> IPv4Network | IPv6Network | None:
-    """None if the entry is an address or a label. Host bits are ignored, as routers do."""
+    """Return the entry as a subnet, without host bits, or None for an address or a label."""
     if _RANGE.fullmatch(entry):
         raise ValueError(f"{quoted(entry)}: write a range as subnets, such as 192.0.2.0/24")
     if not _SUBNET.fullmatch(entry):
@@ -42,8 +47,15 @@ def subnet(entry: str) -> IPv4Network | IPv6Network | None:
 
 
 def _expanded(item: object) -> Iterator[str]:
+    item = item.as_py() if hasattr(item, "as_py") else item  # an Arrow scalar
+    if item is None:
+        return
     if isinstance(item, os.PathLike):
         yield from _in_file(Path(item))
+    elif isinstance(item, bytes):
+        yield item.decode(errors="surrogateescape")
+    elif isinstance(item, float | np.floating):
+        yield from _float_labels(item)
     elif not (entry := str(item).strip()):
         return
     elif entry.startswith("@"):
@@ -54,8 +66,17 @@ def _expanded(item: object) -> Iterator[str]:
         yield entry
 
 
+def _float_labels(number: float | np.floating[Any]) -> list[str]:
+    """Return the float's label, or none for NaN. 7.0 is the node "7", as it is among edges."""
+    if are_whole(np.asarray(number)):
+        return [str(int(number))]
+    if number.is_integer():
+        raise ValueError(f"the float {number} is too large to name one node: give an integer")
+    return [] if np.isnan(number) else [str(number)]
+
+
 def _names_a_file(entry: str) -> bool:
-    """A bare word is a label, even where a file has that name."""
+    """Return whether the entry is a path. A bare word is a label, even if a file has that name."""
     return entry.endswith(_FILE_SUFFIXES) or (os.sep in entry and os.path.isfile(entry))  # noqa: PTH113, as a long label must not raise
 
 
