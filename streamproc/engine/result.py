@@ -1,7 +1,7 @@
 """What a run returns: the Python result, the `--json` output and the estimates topic's value."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Literal, Self
 
 import msgspec
@@ -9,6 +9,10 @@ import msgspec
 from streamproc.errors import InputError
 
 SCHEMA = 1
+
+_DETAILS_SHOWN = "warnings", "as_of", "window", "method", "records", "passes", "seconds"
+_LIST_CHARACTERS = 250
+"""The room for one list in a repr. A result has four lists, and stays under 2,000 characters."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ class Finding:
     """Hosts whose new edges are far beyond their own past. The lists of labels may be cut short."""
 
     id: str
-    """It stays the same while the finding goes on, through restarts and failover."""
+    """The id stays the same while the finding goes on, through restarts and failover."""
     hubs: list[str]
     members: list[str]
     hub_count: int
@@ -67,7 +71,7 @@ class Finding:
     """One sentence with the figures. It names no host."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Report:
     """Which records a run read, and what it cost."""
 
@@ -94,22 +98,30 @@ class Report:
     """The window's length in seconds."""
     warnings: list[str]
 
+    def __repr__(self) -> str:
+        """Show the answer first and the run's details last, with long values cut short."""
+        shared = [each.name for each in fields(Report)]
+        own = [each.name for each in fields(self) if each.name not in shared]
+        values = ((name, getattr(self, name)) for name in (*own, *_DETAILS_SHOWN))
+        shown = (f"{name}={_brief(value)}" for name, value in values if value not in (None, []))
+        return f"{type(self).__name__}({', '.join(shown)}, ...)"
+
     def to_json(self) -> str:
-        """One line of ASCII, so that no label can steer a terminal."""
+        """Return every field as one line of ASCII, in which no label can steer a terminal."""
         return json.dumps(asdict(self), allow_nan=False)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         try:
-            fields = msgspec.json.decode(text, type=dict)
-            if fields.get("schema") != SCHEMA:
+            values = msgspec.json.decode(text, type=dict)
+            if values.get("schema") != SCHEMA:
                 raise InputError(f"this release reads results of schema {SCHEMA} alone")
-            return msgspec.convert(fields, cls)
+            return msgspec.convert(values, cls)
         except msgspec.DecodeError as error:
             raise InputError(f"not a streamproc result: {error}") from None
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Report):
     """A four-cycle count with its interval. When `exact`, the numbers are exact integers."""
 
@@ -129,12 +141,12 @@ class Result(Report):
     baseline: float | None = None
     """The seconds of history that stood behind `new`. None if no baseline was asked for."""
     groups: list[Group] = field(default_factory=list)
-    """Those with new hubs first, then by cycles."""
+    """Groups with new hubs come first, and then those with more cycles."""
     findings: list[Finding] | None = None
-    """The most surprising first. None without a baseline, and during the warm-up."""
+    """The most surprising come first. This is None without a baseline, and during the warm-up."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Verdict(Report):
     """Whether detection found a four-cycle."""
 
@@ -144,3 +156,23 @@ class Verdict(Report):
     ruled_out: int | None = None
     """With no witness: the graph has fewer cycles than this, unless the search missed, which has
     the chance `failure`. 1 is certain. None if the search proves nothing."""
+
+
+def _brief(value: object) -> str:
+    """Return the value's repr. A list shows the items that fit, and the number of the others."""
+    if not isinstance(value, list):
+        return repr(value)
+    shown: list[str] = []
+    for text in map(_brief_item, value):
+        if shown and len(", ".join([*shown, text])) > _LIST_CHARACTERS:
+            break
+        shown.append(text if len(text) <= _LIST_CHARACTERS else text[:_LIST_CHARACTERS] + "...")
+    more = [f"... {len(value) - len(shown):,} more"] if len(shown) < len(value) else []
+    return f"[{', '.join(shown + more)}]"
+
+
+def _brief_item(item: object) -> str:
+    if not isinstance(item, Group | Finding):
+        return repr(item)
+    counts = f"hub_count={item.hub_count}, member_count={item.member_count}, cycles={item.cycles}"
+    return f"{type(item).__name__}({counts}, hubs={_brief(item.hubs)}, ...)"
