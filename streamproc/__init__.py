@@ -1,25 +1,40 @@
 """Count four-cycles in graph streams too large to hold.
 
-The names in `__all__` are the public interface. They load on first use, so that the command
-line can answer `--help` without numba, pyarrow or librdkafka.
+count(edges)                the number of four-cycles, with a 95% interval
+series(edges, every="10m")  a count for each window of time
+node_counts(edges)          the exact number of four-cycles through each node
+detect(edges)               one four-cycle, or how many there cannot be
 """
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from streamproc.errors import StreamprocError
+from streamproc.errors import StreamprocError, StreamprocWarning
 
 if TYPE_CHECKING:
-    from streamproc.api import count, detect
+    from streamproc.api import count, detect, node_counts, series
     from streamproc.engine.result import Result, Verdict
 
 __version__ = "0.1.0"
-__all__ = ["Result", "StreamprocError", "Verdict", "count", "detect"]
-
-_HOMES = {"count": "api", "detect": "api", "Result": "engine.result", "Verdict": "engine.result"}
+__all__ = [
+    "Result",
+    "StreamprocError",
+    "StreamprocWarning",
+    "Verdict",
+    "count",
+    "detect",
+    "node_counts",
+    "series",
+]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    """Import a public name on first use, so that `--help` needs no numba, pyarrow or librdkafka."""
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    module = "engine.result" if name in ("Result", "Verdict") else "api"
+    return getattr(import_module(f"{__name__}.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -1,4 +1,4 @@
-"""The progress bar, shown only when standard error is a terminal."""
+"""Draws the progress bar, if standard error is a terminal."""
 
 import sys
 from collections.abc import Iterator

@@ -117,7 +117,7 @@ def test_numbers_are_a_frames_names_if_it_has_them_and_else_count_from_one():
 
 def test_users_and_films_get_a_hint():
     ratings = pd.DataFrame({"userId": [1, 1, 2, 2], "movieId": [1, 2, 1, 2]})
-    assert "--bipartite" in streamproc.count(ratings).warnings[0]
+    assert "bipartite=True" in streamproc.count(ratings).warnings[0]
     result = streamproc.count(ratings, bipartite=True)
     assert (result.estimate, result.warnings) == (1, [])
 

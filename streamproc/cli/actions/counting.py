@@ -1,4 +1,4 @@
-"""`count` and `detect`."""
+"""Carries out the commands `count` and `detect`."""
 
 from pathlib import Path
 from typing import Any
@@ -7,11 +7,13 @@ from streamproc.cli import show
 from streamproc.cli.actions.given import inputs_from, settings_from
 from streamproc.cli.bar import progress_bar
 from streamproc.engine import jobs
+from streamproc.engine.node_counts import count_nodes
 from streamproc.engine.series import count_series
-from streamproc.engine.units import parse_duration
+from streamproc.engine.units import parse_step
 from streamproc.errors import UsageError
 from streamproc.report import plot as plotting
 from streamproc.report.file import check_report, write_report
+from streamproc.report.table import check_table, write_table
 
 
 def count(
@@ -20,6 +22,7 @@ def count(
     plot: str | None,
     report: str | None,
     as_json: bool,
+    node_counts: str | None = None,
     **flags: Any,
 ) -> None:
     settings = settings_from(**flags)
@@ -30,11 +33,19 @@ def count(
         plotting.check(Path(plot))
     if report:
         check_report(Path(report))
+    if node_counts and every is not None:
+        raise UsageError("--node-counts describes one graph, so it does not go with --every")
+    if node_counts:
+        check_table(Path(node_counts), inputs)
     with progress_bar() as observer:
-        if every is None:
+        if node_counts:
+            result, table = count_nodes(inputs, settings, observer)
+            write_table(Path(node_counts), table)
+            results = [result]
+        elif every is None:
             results = [jobs.count(inputs, settings, observer)]
         else:
-            results = list(count_series(inputs, settings, _step(every), observer))
+            results = list(count_series(inputs, settings, parse_step(every), observer))
     show.warnings(*results)
     if as_json:
         print("\n".join(result.to_json() for result in results))
@@ -53,13 +64,3 @@ def detect(sources: list[str] | None, as_json: bool, **flags: Any) -> None:
         verdict = jobs.detect(inputs_from(sources, settings), settings, observer)
     show.warnings(verdict)
     print(verdict.to_json() if as_json else show.verdict(verdict))
-
-
-def _step(every: str) -> float:
-    try:
-        step = parse_duration(every)
-    except ValueError as error:
-        raise UsageError(f"--every: {error}") from None
-    if not step:
-        raise UsageError("--every: must be greater than 0")
-    return step
