@@ -9,6 +9,7 @@ import pytest
 
 import streamproc
 from streamproc.service.settings import Settings
+from tests.examples import blocks, commands, matches
 from tests.processes import run
 from tests.support import ROOT
 
@@ -16,30 +17,33 @@ README = (ROOT / "README.md").read_text()
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-def blocks(language):
-    return "".join(re.findall(rf"```{language}\n(.*?)```", README, re.DOTALL))
+def check_python_session(page):
+    text = "".join(blocks(page, "pycon"))
+    session = doctest.DocTestParser().get_doctest(text, {}, "page", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session)
+    assert (failed, attempted > 0) == (0, True)
 
 
 def test_the_readmes_examples_print_what_it_shows(lab, start, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    session = doctest.DocTestParser().get_doctest(blocks("pycon"), {}, "README", None, 0)
-    failed, attempted = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session)
-    assert (failed, attempted > 0) == (0, True)
+    check_python_session(README)
 
     url = lab.url()
-    script = blocks("console").replace("kafka://127.0.0.1:9092/edges", url)
-    examples = re.findall(r"^\$ streamproc (.*)\n((?:[^$].*\n|\n)*)", script, re.MULTILINE)
+    examples = commands(README.replace("kafka://127.0.0.1:9092/edges", url))
     assert len(examples) >= 3
     for command, shown in examples:
-        if command.startswith("serve"):
-            start(*shlex.split(command)).await_log("published")
+        _, *arguments = shlex.split(command)
+        if arguments[0] == "serve":
+            start(*arguments).await_log("published")
             assert lab.results(url)
             continue
-        done = run(*shlex.split(command))
+        done = run(*arguments)
         assert done.returncode == 0
-        assert doctest.OutputChecker().check_output(shown, done.stdout, doctest.ELLIPSIS), (
-            done.stdout
-        )
+        assert matches(shown, done.stdout), done.stdout
+
+
+def test_the_python_pages_examples_print_what_it_shows():
+    check_python_session((ROOT / "docs/python.md").read_text())
 
 
 def names_in_tables(page):
