@@ -1,4 +1,4 @@
-"""The size of the history topic, and the time that a replica with an empty disk takes to read it."""
+"""The size of the history topic, and the time that a new replica takes to read it."""
 
 import time
 

@@ -21,6 +21,7 @@ from streamproc.kafka.edge_topic import codec
 from streamproc.methods.analysis import Analysis
 from streamproc.methods.guided.method import Guided
 from streamproc.service.ingest.recent import RecentEdges
+from streamproc.sketches.bloom import BloomFilter
 
 
 def warm() -> None:
@@ -33,7 +34,15 @@ def warm() -> None:
     options, guided = Options(budget=4000, top=1), Guided(4000, 0, top=1, live=True)
     run_analysis(Analysis(guided), open_stream(graph, options), options, Harness())
     if live := guided.live_sample():
+        live.expire(1)
         live.estimate()
+
+    botnet = [(bot, hub) for bot in range(5000, 5100) for hub in range(6000, 6003)]
+    edges = np.concatenate([graph, botnet])
+    timed = np.column_stack([edges, 1_700_000_000 + np.arange(len(edges))])
+    for budget in (1000, None):
+        count(timed, columns="1,2,3", window=3000, baseline=6000, budget=budget, expected="::/8")
+    BloomFilter(1000).update(BloomFilter(1000))
 
     flows = Office().flows(100, 1.7e9, 1.8e9, botnet=False)
     with tempfile.TemporaryDirectory() as folder:
@@ -43,9 +52,9 @@ def warm() -> None:
 
     batch = MessageDecoder(ReadOptions()).decode(flows).batch
     times, labels = np.arange(len(batch)), Labels.from_integers(batch.u)
-    edges, recent = edge_hashes(batch.u, batch.v), RecentEdges(100, 0)
-    recent.admit(edges, times)
-    recent.remember(edges, times)
+    hashes, recent = edge_hashes(batch.u, batch.v), RecentEdges(100, 0)
+    recent.admit(hashes, times)
+    recent.remember(hashes, times)
     codec.decode_keys(codec.encode_keys(labels, labels))
     codec.decode_times(codec.encode_records(labels, times, partitions=1)[1])
 

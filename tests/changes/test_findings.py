@@ -143,6 +143,18 @@ def test_findings_begin_after_24_windows_and_keep_their_id(tmp_path):
     assert series[-1].findings == streamproc.count(log, **ASKED).findings
 
 
+@pytest.mark.parametrize(("seed", "baseline"), [(0, "2d"), (1, "2d"), (2, "3h"), (3, "3h")])
+def test_a_botnet_that_builds_up_and_fades_has_one_id(tmp_path, seed, baseline):
+    pairs, rng = links(DESKS, outsiders("controller", 6)), np.random.default_rng(seed)
+    spells = [
+        ([pair], round(ago))
+        for pair, ago in zip(pairs, rng.uniform(4000, 9000, len(pairs)), strict=True)
+    ]
+    log = office_log(tmp_path, *spells, hours=28 if baseline == "2d" else 8)
+    series = count_series(log, Options.checked(ASKED | {"baseline": baseline}), every=240)
+    assert len({finding.id for result in series for finding in result.findings or ()}) == 1
+
+
 def test_expected_hosts_raise_no_finding_and_change_nothing_else(tmp_path):
     log = office_log(tmp_path, BOTNET, at(0, links(["scanner"], outsiders("swept", 90))))
     plain = streamproc.count(log, **ASKED)

@@ -4,7 +4,7 @@ Dense blocks are taken first, and account for their members, whatever else those
 that are left form one anomaly if they touch or share two peers.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -26,6 +26,8 @@ MAX_ANOMALIES = 100
 """For one window. One more is returned if there are more."""
 _MAX_TRIALS = 5 * MAX_ANOMALIES
 """Bounds the time that goes on blocks which do not grow, and on hosts that turn out routine."""
+_SHARED_PEERS = 0.1
+"""Two blocks are one anomaly if this share of the smaller one's hubs' peers are the other's too."""
 _LEAST_FOLLOWERS = 3
 """A host that touches so many other surprising hosts is their hub."""
 
@@ -58,7 +60,7 @@ def anomalies_of(graph: Graph, scores: Scores, known: Flags, *, exact: bool) -> 
     finder = BlockFinder(graph)
     blocks = chain(*(find(graph, finder, scores, unexplained) for find in (_dense, _connected)))
     found, new = [], ~known
-    for block in blocks:
+    for block in _merged(blocks, finder, graph.nodes):
         held = graph.offsets[block.hubs + 1] - graph.offsets[block.hubs]
         rate = float(np.median(held / scores.figures[block.hubs, PEERS]))
         hosts = described(graph, finder, block, new, rate)._replace(exact=exact)
@@ -121,6 +123,28 @@ def _connected(
         hubs = _hubs_among(hosts[part], followers[part], finder)
         if not scores.is_routine(members := finder.peers(hubs)):
             yield Block(hubs, members)
+
+
+def _merged(blocks: Iterable[Block], finder: BlockFinder, nodes: int) -> list[Block]:
+    """Join blocks whose hubs share many peers, as a botnet's parts do while it is half seen."""
+    merged: list[Block] = []
+    peer_counts: list[int] = []
+    owners = np.zeros(nodes, np.int16)  # of a peer: its block's place in `merged`, plus one
+    for block in blocks:
+        peers = np.unique(finder.links(block.hubs)[1])
+        shared = np.bincount(owners[peers], minlength=len(merged) + 1)[1:]
+        alike = shared >= np.maximum(2, _SHARED_PEERS * np.minimum(peer_counts, len(peers)))
+        if alike.any():
+            other = merged[at := int(alike.argmax())]
+            hubs = np.concatenate([other.hubs, block.hubs[~np.isin(block.hubs, other.hubs)]])
+            members = np.concatenate([other.members, np.setdiff1d(block.members, other.members)])
+            merged[at] = Block(hubs, members[~np.isin(members, hubs)])
+        else:
+            at = len(merged)
+            merged.append(block)
+            peer_counts.append(len(peers))
+        owners[peers] = at + 1
+    return merged
 
 
 def _hubs_among(hosts: Ints, followers: Ints, finder: BlockFinder) -> Ints:
