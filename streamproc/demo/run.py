@@ -20,7 +20,7 @@ from streamproc.kafka.admin import Admin
 from streamproc.kafka.replay import MessageBatch, Replay
 from streamproc.kafka.writer import Writer
 from streamproc.service.ingest import ingest_files
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.serve import serve
 from streamproc.service.settings import Settings
 
@@ -63,7 +63,7 @@ def run_demo(*, with_series: bool) -> Demo:
     return Demo(route, estimates, exact, office, learnt)
 
 
-def feed(topic: Topic, pulse: Pulse) -> None:
+def feed(topic: Topic, heartbeat: Heartbeat) -> None:
     """Send flows to a raw topic until stopped. The botnet comes and goes."""
     office, began = Office(), time.monotonic()
     Admin(topic).ensure(2, {"retention.ms": "3600000"})
@@ -75,7 +75,7 @@ def feed(topic: Topic, pulse: Pulse) -> None:
         writer.write([None] * len(flows), flows)
         writer.flush()
         second += 1
-        pulse.sleep_until(began + second)
+        heartbeat.sleep_until(began + second)
 
 
 def _write_logs(office: Office, folder: Path) -> list[str]:
@@ -117,9 +117,9 @@ def _through_kafka(logs: list[str], servers: str) -> list[Result]:
 
 
 def _serve_until_result(settings: Settings, output: Topic, number: int) -> Result:
-    pulse, deadline = Pulse(), time.monotonic() + _RESULT_SECONDS
+    heartbeat, deadline = Heartbeat(), time.monotonic() + _RESULT_SECONDS
     with ThreadPoolExecutor(1) as pool, closing(Replay(output)) as replay:
-        service = pool.submit(serve, settings, pulse)
+        service = pool.submit(serve, settings, heartbeat)
         try:
             while time.monotonic() < deadline:
                 if service.done():
@@ -131,5 +131,5 @@ def _serve_until_result(settings: Settings, output: Topic, number: int) -> Resul
                     return Result.from_json(value)
                 time.sleep(0.2)
         finally:
-            pulse.stop()
+            heartbeat.stop()
     raise BrokerError(f"no result reached {output} in {_RESULT_SECONDS} s")

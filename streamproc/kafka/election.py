@@ -61,9 +61,9 @@ class Election:
 
     def committed_note(self) -> str:
         """The text stored with the group's offset by the last committed transaction."""
-        seat = [TopicPartition(self.output.name, 0)]
+        offsets = [TopicPartition(self.output.name, 0)]
         with self._lock, self._link.trying_to("read the group's offset in"):
-            (found,) = self._consumer.committed(seat, self.output.timeout)
+            (found,) = self._consumer.committed(offsets, self.output.timeout)
             if found.error:
                 raise KafkaException(found.error)
         return found.metadata or ""

@@ -14,7 +14,7 @@ from prometheus_client import MetricsHandler
 
 from streamproc.errors import UsageError
 from streamproc.kafka.address import Topic
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.metrics import Metrics
 from streamproc.service.page_state import PageState
 from streamproc.service.watches import broker_watch
@@ -53,7 +53,7 @@ class PageAccess(NamedTuple):
 def endpoints(
     listen: str,
     metrics: Metrics,
-    pulse: Pulse,
+    heartbeat: Heartbeat,
     stall_timeout: float,
     topic: Topic,
     page: PageState | None = None,
@@ -75,8 +75,8 @@ def endpoints(
             if route == "/metrics":
                 super().do_GET()
             elif route == "/healthz":
-                stalled = pulse.silence > stall_timeout
-                self._probe(f"no progress for {pulse.silence:.0f} s" if stalled else None)
+                stalled = heartbeat.silence > stall_timeout
+                self._probe(f"no progress for {heartbeat.silence:.0f} s" if stalled else None)
             elif route == "/readyz":
                 self._probe(broker_problem())
             elif route in ("/", "/result.json") and page:

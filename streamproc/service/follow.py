@@ -12,32 +12,32 @@ from streamproc.kafka.admin import Admin, MissingTopicError
 from streamproc.service.endpoints import endpoints
 from streamproc.service.ingest.follower import Follower
 from streamproc.service.ingest.metrics import IngestMetrics
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.metrics import Metrics
 from streamproc.service.settings import Settings
 
 DEFAULT_LISTEN = "127.0.0.1:9465"
 
 
-def follow(settings: Settings, pulse: Pulse) -> None:
-    """Run until the pulse is stopped, which raises Interrupted, or too much is malformed."""
+def follow(settings: Settings, heartbeat: Heartbeat) -> None:
+    """Run until the heartbeat is stopped, which raises Interrupted, or too much is malformed."""
     metrics = Metrics(settings.name)
-    follower = Follower(settings, pulse, IngestMetrics(settings.name, metrics.registry))
+    follower = Follower(settings, heartbeat, IngestMetrics(settings.name, metrics.registry))
     listen = settings.listen or DEFAULT_LISTEN
-    with endpoints(listen, metrics, pulse, settings.stall_timeout, follower.flows):
+    with endpoints(listen, metrics, heartbeat, settings.stall_timeout, follower.flows):
         follower.run()
 
 
 @contextmanager
-def following(settings: Settings, pulse: Pulse, metrics: Metrics) -> Iterator[None]:
-    """Follow on a thread of its own. If that fails, it stops the pulse, and its error is raised."""
-    own = pulse.companion()
+def following(settings: Settings, heartbeat: Heartbeat, metrics: Metrics) -> Iterator[None]:
+    """Follow on a thread of its own. If that fails, it stops the heartbeat, and its error is raised."""
+    own = heartbeat.companion()
     follower = Follower(settings, own, IngestMetrics(settings.name, metrics.registry))
     with ThreadPoolExecutor(1, "ingest") as thread:
         running = thread.submit(follower.run)
-        running.add_done_callback(lambda _: pulse.stop())
+        running.add_done_callback(lambda _: heartbeat.stop())
         try:
-            _await_creation(settings.topic_setting("to"), pulse)
+            _await_creation(settings.topic_setting("to"), heartbeat)
             yield
         finally:
             own.stop()
@@ -45,7 +45,7 @@ def following(settings: Settings, pulse: Pulse, metrics: Metrics) -> Iterator[No
                 running.result()
 
 
-def _await_creation(topic: Topic, pulse: Pulse) -> None:
+def _await_creation(topic: Topic, heartbeat: Heartbeat) -> None:
     """Wait until the topic exists. Any other error is left for the caller's loop to report."""
     with suppress(StreamprocError):
         admin = Admin(topic)
@@ -53,4 +53,4 @@ def _await_creation(topic: Topic, pulse: Pulse) -> None:
             with suppress(MissingTopicError):
                 admin.identify()
                 return
-            pulse.sleep_until(time.monotonic() + 0.2)
+            heartbeat.sleep_until(time.monotonic() + 0.2)

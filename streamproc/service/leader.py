@@ -36,7 +36,7 @@ from streamproc.kafka.publisher import Publisher
 from streamproc.methods.changes.live import LiveChanges
 from streamproc.methods.contract import Estimate, Method
 from streamproc.service.history_store import HistoryStore
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.metrics import ServeMetrics
 from streamproc.service.page_state import PageState
 from streamproc.service.settings import Settings
@@ -53,7 +53,7 @@ class Replica(NamedTuple):
     settings: Settings
     metrics: ServeMetrics
     page: PageState
-    pulse: Pulse
+    heartbeat: Heartbeat
     store: HistoryStore | None
 
     def show_past(self, past: list[Published]) -> None:
@@ -69,7 +69,7 @@ class Replica(NamedTuple):
 
 class Leader:
     def __init__(self, replica: Replica, election: Election, term: int) -> None:
-        self._settings, self._metrics, self._page, self._pulse, self._store = replica
+        self._settings, self._metrics, self._page, self._heartbeat, self._store = replica
         settings = self._settings
         self._election, self._term = election, term
         self._publisher = Publisher(election, term, settings.name)
@@ -124,7 +124,7 @@ class Leader:
             self._page.update(progress=None)
             now = time.monotonic()
             due, tick = max(due, now), max(min(tick, due), now)
-            self._pulse.sleep_until(min(due, tick), self._check)
+            self._heartbeat.sleep_until(min(due, tick), self._check)
 
     def _give_up(self, error: StreamprocError, harness: Harness) -> None:
         """Forget the run's checkpoints and the count it assumed, or the next would fail alike."""
@@ -276,7 +276,7 @@ class Leader:
 
     def _beat(self) -> None:
         self._check()
-        self._pulse.beat()
+        self._heartbeat.beat()
 
     def _check(self) -> None:
         self._election.check(self._term)

@@ -17,22 +17,22 @@ _GRACE_SECONDS = 5
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
 
 
-class Pulse:
-    """A heartbeat. The loop beats when it makes progress, or finds that it has nothing to do."""
+class Heartbeat:
+    """Tracks whether a loop is alive. The loop beats when it makes progress, or is idle."""
 
     def __init__(self) -> None:
         self.stopping = False
         self._last_beat = time.monotonic()
-        self._companions: list[Pulse] = []
+        self._companions: list[Heartbeat] = []
 
     @property
     def silence(self) -> float:
         """Seconds since the last beat, of this loop or of a companion that is slower."""
         return max([time.monotonic() - self._last_beat, *(c.silence for c in self._companions)])
 
-    def companion(self) -> "Pulse":
-        """Return a pulse for a second loop, which stops with this one and counts in its health."""
-        self._companions.append(companion := Pulse())
+    def companion(self) -> "Heartbeat":
+        """Return a heartbeat for a second loop, which stops with this one and counts in its health."""
+        self._companions.append(companion := Heartbeat())
         return companion
 
     def stop(self) -> None:
@@ -57,12 +57,12 @@ class Pulse:
 
 
 @contextmanager
-def until_signalled() -> Iterator[Pulse]:
-    """Yield a pulse that SIGTERM and SIGINT stop. Exit by force if no beat follows soon."""
-    pulse = Pulse()
+def until_signalled() -> Iterator[Heartbeat]:
+    """Yield a heartbeat that SIGTERM and SIGINT stop. Exit by force if no beat follows soon."""
+    heartbeat = Heartbeat()
 
     def stop(*_: object) -> None:
-        pulse.stop()
+        heartbeat.stop()
         signal.alarm(_GRACE_SECONDS)
 
     def force(*_: object) -> None:
@@ -73,7 +73,7 @@ def until_signalled() -> Iterator[Pulse]:
     before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
     try:
         with suppress(Interrupted):
-            yield pulse
+            yield heartbeat
         log.info("stopped")
     finally:
         signal.alarm(0)
@@ -84,8 +84,8 @@ def until_signalled() -> Iterator[Pulse]:
 class Backoff:
     """Pauses that double after each failure in a row."""
 
-    def __init__(self, pulse: Pulse) -> None:
-        self._pulse = pulse
+    def __init__(self, heartbeat: Heartbeat) -> None:
+        self._heartbeat = heartbeat
         self._pause = _FIRST_PAUSE
         self._has_worked = False
 
@@ -99,4 +99,4 @@ class Backoff:
         pause = self._pause * random.uniform(0.75, 1)
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
         log.error("%s; trying again in %.1f s", error, pause)
-        self._pulse.sleep_until(time.monotonic() + pause)
+        self._heartbeat.sleep_until(time.monotonic() + pause)

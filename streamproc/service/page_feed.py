@@ -14,7 +14,7 @@ from streamproc.engine.result import Result
 from streamproc.errors import InputError, StreamprocError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.past_results import Published, ResultLog
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.page_state import PageState
 from streamproc.service.published import findings_in
 from streamproc.service.settings import Settings
@@ -26,26 +26,26 @@ _POLL_SECONDS = 1.0
 
 @contextmanager
 def page_feed(output: Topic, settings: Settings, page: PageState) -> Iterator[None]:
-    pulse = Pulse()
+    heartbeat = Heartbeat()
 
     def keep_following() -> None:
         with suppress(Interrupted):
             while True:
                 # The main loop uses the same topic, and reports what is wrong with it.
                 with suppress(StreamprocError), closing(ResultLog(output, settings.name)) as log:
-                    _follow(log, settings, page, pulse)
-                pulse.sleep_until(time.monotonic() + _POLL_SECONDS)
+                    _follow(log, settings, page, heartbeat)
+                heartbeat.sleep_until(time.monotonic() + _POLL_SECONDS)
 
     thread = threading.Thread(target=keep_following, daemon=True)
     thread.start()
     try:
         yield
     finally:
-        pulse.stop()
+        heartbeat.stop()
         thread.join(_POLL_SECONDS)
 
 
-def _follow(log: ResultLog, settings: Settings, page: PageState, pulse: Pulse) -> None:
+def _follow(log: ResultLog, settings: Settings, page: PageState, heartbeat: Heartbeat) -> None:
     position = max(log.start(), log.end() - (_PAST_OFFSETS if settings.baseline else 0))
     newest: Published | None = None
     caught_up = False
@@ -54,7 +54,7 @@ def _follow(log: ResultLog, settings: Settings, page: PageState, pulse: Pulse) -
         if standby or not caught_up:
             end = log.end()
             for published in log.read(position, end):
-                pulse.beat()
+                heartbeat.beat()
                 newest = published
                 if (result := findings_in(published.value)) and result.findings:
                     page.add_past_findings(result.findings, result.as_of.timestamp())
@@ -63,4 +63,4 @@ def _follow(log: ResultLog, settings: Settings, page: PageState, pulse: Pulse) -
             with suppress(InputError):  # a result of a later release
                 page.show_on_standby(Result.from_json(newest.value), newest.time)
             newest = None
-        pulse.sleep_until(time.monotonic() + _POLL_SECONDS)
+        heartbeat.sleep_until(time.monotonic() + _POLL_SECONDS)

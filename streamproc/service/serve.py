@@ -14,7 +14,7 @@ from streamproc.service.endpoints import PageAccess, endpoints
 from streamproc.service.follow import following
 from streamproc.service.history_store import HistoryStore
 from streamproc.service.leader import Leader, Replica
-from streamproc.service.lifecycle import Backoff, Pulse
+from streamproc.service.lifecycle import Backoff, Heartbeat
 from streamproc.service.metrics import ServeMetrics
 from streamproc.service.notify.notifier import Notifier
 from streamproc.service.page_feed import page_feed
@@ -28,8 +28,8 @@ DEFAULT_LISTEN = "127.0.0.1:9464"
 _STANDBY_NOTICE_SECONDS = 2.0
 
 
-def serve(given: Settings, pulse: Pulse) -> None:
-    """Run until the pulse is stopped, which raises Interrupted, or the settings prove wrong."""
+def serve(given: Settings, heartbeat: Heartbeat) -> None:
+    """Run until the heartbeat is stopped, which raises Interrupted, or the settings prove wrong."""
     settings, ingesting = _divided(given)
     source = settings.topic_setting("source")
     output = settings.topic_setting("output", source, f"{source.name}.estimates")
@@ -42,17 +42,17 @@ def serve(given: Settings, pulse: Pulse) -> None:
     metrics, page = ServeMetrics(settings), PageState(settings.name)
     notifier, access = Notifier(settings, metrics), PageAccess(settings.page, settings.external_url)
     store = HistoryStore(given) if settings.baseline else None
-    replica, backoff = Replica(settings, metrics, page, pulse, store), Backoff(pulse)
+    replica, backoff = Replica(settings, metrics, page, heartbeat, store), Backoff(heartbeat)
     listen = settings.listen or DEFAULT_LISTEN
     with ExitStack() as stack:
         stack.enter_context(
-            endpoints(listen, metrics, pulse, settings.stall_timeout, source, page, access)
+            endpoints(listen, metrics, heartbeat, settings.stall_timeout, source, page, access)
         )
         if settings.page is not False:
             stack.enter_context(page_feed(output, settings, page))
         stack.enter_context(newest_edge_watch(source, metrics.newest_edge_age))
         if ingesting:
-            stack.enter_context(following(ingesting, pulse, metrics))
+            stack.enter_context(following(ingesting, heartbeat, metrics))
         if settings.window and not settings.as_of:
             stack.enter_context(announcing_window(source, settings.window))
         while True:
@@ -111,7 +111,7 @@ def _await_term(replica: Replica, election: Election) -> int:
     A replica that crashed stays in the group until its session ends. So a new process exports the
     last published result for that long, and only then calls itself a standby.
     """
-    settings, metrics, page, pulse, *_ = replica
+    settings, metrics, page, heartbeat, *_ = replica
     replica.show_past(PastResults(election.output, settings.name).recent())
     notice_at: float | None = time.monotonic() + settings.session_timeout + _STANDBY_NOTICE_SECONDS
     while (term := election.term) is None:
@@ -121,5 +121,5 @@ def _await_term(replica: Replica, election: Election) -> int:
             metrics.withdraw_result()
             page.update(standby=True, problem=None)
             notice_at = None
-        pulse.sleep_until(time.monotonic() + 0.05)
+        heartbeat.sleep_until(time.monotonic() + 0.05)
     return term

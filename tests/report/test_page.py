@@ -14,7 +14,7 @@ from streamproc.engine.result import Group
 from streamproc.kafka.address import Topic
 from streamproc.report.file import write_report
 from streamproc.service import endpoints as listener
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.metrics import Metrics
 from streamproc.service.page_feed import page_feed
 from streamproc.service.page_state import PageState
@@ -156,7 +156,7 @@ def test_a_standby_shows_the_findings_of_past_days_and_keeps_a_viewers_state(pag
     publish(*days, *[result(1440 * 4, [])] * 1100)
     state.update(standby=True)
     with (
-        listener.endpoints(f"127.0.0.1:{port}", Metrics("job"), Pulse(), 1.0, topic, state),
+        listener.endpoints(f"127.0.0.1:{port}", Metrics("job"), Heartbeat(), 1.0, topic, state),
         page_feed(topic, settings, state),
     ):
         eventually(lambda: "None in this window" in state.page())
@@ -206,7 +206,7 @@ def test_hosts_are_only_named_on_loopback_unless_a_setting_says_so(
 ):
     monkeypatch.setattr(listener, "_bound_to_loopback", lambda _: loopback)
     port, topic = free_port(), Topic.parse(lab.url())
-    how = Metrics("job"), Pulse(), 1.0, topic, PageState("job"), listener.PageAccess(setting)
+    how = Metrics("job"), Heartbeat(), 1.0, topic, PageState("job"), listener.PageAccess(setting)
     with listener.endpoints(f"127.0.0.1:{port}", *how):
         statuses = []
         for route in ("/", "/result.json", "/metrics"):

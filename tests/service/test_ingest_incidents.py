@@ -14,7 +14,7 @@ from streamproc.engine.execution.progress import Interrupted
 from streamproc.kafka.address import Topic
 from streamproc.service.ingest.follower import Follower
 from streamproc.service.ingest.metrics import IngestMetrics
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.settings import Settings
 from streamproc.service.watches import announcing_window
 from tests.flows import HOUR, flows
@@ -37,15 +37,15 @@ class Feed:
 
     @contextmanager
     def followed(self, **settings):
-        self.pulse, self._registry = Pulse(), CollectorRegistry()
+        self.heartbeat, self._registry = Heartbeat(), CollectorRegistry()
         settings = Settings.checked({"source": self.raw, "to": self.edges, **settings})
-        follower = Follower(settings, self.pulse, IngestMetrics("job", self._registry))
+        follower = Follower(settings, self.heartbeat, IngestMetrics("job", self._registry))
         with ThreadPoolExecutor(1) as thread:
             self._running = thread.submit(follower.run)
             try:
                 yield
             finally:
-                self.pulse.stop()
+                self.heartbeat.stop()
                 with suppress(Interrupted):
                     self._running.result()
 
@@ -201,14 +201,14 @@ def test_retention_that_overtakes_a_running_follower_is_counted(feed):
     sent, producer = star(2, 6000), feed.lab.producer(**{"batch.num.messages": 20})
 
     def overtake():
-        del feed.pulse.beat
+        del feed.heartbeat.beat
         feed.send(sent, producer=producer)
         feed.lab.cut(feed.raw, 0, 120 + 5500)
 
     feed.send(FIRST)
     with feed.followed(kafka=SMALL_FETCHES):
         feed.await_messages(120)
-        feed.pulse.beat = overtake  # the follower reads nothing until this returns
+        feed.heartbeat.beat = overtake  # the follower reads nothing until this returns
         eventually(lambda: feed.metric("messages_total") + feed.affected("retention") == 6120, 30)
         lost = int(feed.affected("retention"))
     edges, warnings = feed.count()

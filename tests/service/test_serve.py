@@ -8,7 +8,7 @@ import streamproc
 from streamproc.demo.broker import free_port
 from streamproc.kafka.address import Topic
 from streamproc.service.endpoints import endpoints
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.metrics import Metrics
 from tests.lab import eventually
 from tests.processes import fetch
@@ -176,8 +176,8 @@ def test_a_failed_run_is_not_resumed_once_the_topic_is_mended(lab, start, tmp_pa
 
 
 def test_health_follows_the_loop(lab):
-    pulse, address = Pulse(), f"127.0.0.1:{free_port()}"
-    with endpoints(address, Metrics("job"), pulse, 1.0, Topic.parse(lab.create())):
+    heartbeat, address = Heartbeat(), f"127.0.0.1:{free_port()}"
+    with endpoints(address, Metrics("job"), heartbeat, 1.0, Topic.parse(lab.create())):
         eventually(lambda: fetch(f"http://{address}/healthz")[0] == 503)
-        pulse.beat()
+        heartbeat.beat()
         assert fetch(f"http://{address}/healthz") == (200, "ok\n")

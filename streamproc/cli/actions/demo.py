@@ -14,8 +14,8 @@ from streamproc.service.lifecycle import until_signalled
 def demo(plot: str | None, report: str | None, feed: str | None, **flags: Any) -> None:
     settings = settings_from(**flags)
     if feed:
-        with until_signalled() as pulse:
-            demonstration.feed(settings.topic(feed), pulse)
+        with until_signalled() as heartbeat:
+            demonstration.feed(settings.topic(feed), heartbeat)
         return
     if plot:
         plotting.check(Path(plot))

@@ -25,8 +25,8 @@ def ingest(sources: list[str] | None, as_json: bool, **flags: Any) -> None:
         if len(inputs) > 1 or not is_topic(inputs[0]):
             raise UsageError("--follow reads one topic of raw flows: kafka://host:port/topic")
         configure_logging(settings.log_format, service=True)
-        with until_signalled() as pulse:
-            follow(settings.model_copy(update={"source": inputs[0]}), pulse)
+        with until_signalled() as heartbeat:
+            follow(settings.model_copy(update={"source": inputs[0]}), heartbeat)
         return
     if any(map(is_topic, inputs)):
         raise UsageError("a topic of raw flows has no end: add --follow")
@@ -38,8 +38,8 @@ def ingest(sources: list[str] | None, as_json: bool, **flags: Any) -> None:
 def serve(**flags: Any) -> None:
     settings = settings_from(**flags)
     configure_logging(settings.log_format, service=True)
-    with until_signalled() as pulse:
-        serving.serve(settings, pulse)
+    with until_signalled() as heartbeat:
+        serving.serve(settings, heartbeat)
 
 
 def doctor(as_json: bool, **flags: Any) -> None:

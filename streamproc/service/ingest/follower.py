@@ -24,7 +24,7 @@ from streamproc.service.ingest.flow_times import FlowTimes
 from streamproc.service.ingest.metrics import IngestMetrics
 from streamproc.service.ingest.reporter import Reporter
 from streamproc.service.ingest.times import times_of
-from streamproc.service.lifecycle import Backoff, Pulse
+from streamproc.service.lifecycle import Backoff, Heartbeat
 from streamproc.service.settings import Settings
 from streamproc.sources.hosts.filtering import HostFilter
 
@@ -49,14 +49,14 @@ class _Uncommitted:
 class Follower:
     """Reads `settings.source` into `settings.to`. It opens no port, and can run on any thread."""
 
-    def __init__(self, settings: Settings, pulse: Pulse, metrics: IngestMetrics) -> None:
+    def __init__(self, settings: Settings, heartbeat: Heartbeat, metrics: IngestMetrics) -> None:
         self.flows = settings.topic_setting("source")
         self._edges = edges = settings.topic_setting("to", self.flows)
         self._dead = settings.topic_setting("dead_letters", edges, f"{edges.name}.dead-letters")
         if len({str(topic) for topic in (self.flows, edges, self._dead)}) < 3:
             raise UsageError("the flow, edge and dead-letter topics must be three different topics")
-        self._settings, self._pulse, self._metrics = settings, pulse, metrics
-        self._backoff = Backoff(pulse)
+        self._settings, self._heartbeat, self._metrics = settings, heartbeat, metrics
+        self._backoff = Backoff(heartbeat)
         self._decoder = MessageDecoder(settings.reading(times=True))
         self._hosts = HostFilter(settings.exclude, settings.only)
         self._group = settings.group or f"streamproc.ingest.{edges.name}"
@@ -67,7 +67,7 @@ class Follower:
         self._uncommitted = _Uncommitted()
 
     def run(self) -> None:
-        """Follow until the pulse is stopped, which raises Interrupted, or a retry cannot help."""
+        """Follow until the heartbeat is stopped, which raises Interrupted, or a retry cannot help."""
         while True:
             try:
                 self._connect_and_follow()
@@ -78,7 +78,7 @@ class Follower:
         """Follow with a new cache, since the last one may list edges that were never delivered."""
         settings, self._uncommitted = self._settings, _Uncommitted()
         topic_id, partitions = Admin(self.flows).identify()
-        with closing(EdgeWriter(self._edges, settings, self._pulse.beat)) as edges:
+        with closing(EdgeWriter(self._edges, settings, self._heartbeat.beat)) as edges:
             dead = DeadLetters(self._dead, settings.replication)
             known = self._reporter.recognise(topic_id, partitions)
             log.info("following %s in the group %s", self.flows, self._group)
@@ -89,7 +89,7 @@ class Follower:
                     self._step(reader, edges, dead)
 
     def _step(self, reader: FlowReader, edges: EdgeWriter, dead: DeadLetters) -> None:
-        self._pulse.beat()
+        self._heartbeat.beat()
         values = reader.next_values()
         for gap in reader.gaps:
             self._reporter.add(*gap)

@@ -9,7 +9,7 @@ from streamproc.engine.execution.progress import Interrupted
 from streamproc.errors import UsageError
 from streamproc.kafka.election import Election
 from streamproc.kafka.past_results import ResultLog
-from streamproc.service.lifecycle import Pulse
+from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.metrics import ServeMetrics
 from streamproc.service.notify.outbox import Cursor, Outbox
 from streamproc.service.notify.receivers import Receiver, receivers_of
@@ -19,8 +19,8 @@ _DRAIN_SECONDS = 3.0
 """How long the end of a term waits for deliveries in flight to be answered and committed."""
 
 
-class _TermPulse(Pulse):
-    """A pulse that also stops as soon as this replica has lost its term."""
+class _TermPulse(Heartbeat):
+    """A heartbeat that also stops as soon as this replica has lost its term."""
 
     def __init__(self, election: Election, term: int) -> None:
         super().__init__()
@@ -48,9 +48,9 @@ class Notifier:
         with closing(ResultLog(election.output, self._job)) as results:
             end = results.end()
             first = Cursor(results.topic_id, results.partition, replay_from=end, offset=end)
-        pulse = _TermPulse(election, term)
+        heartbeat = _TermPulse(election, term)
         threads = [
-            threading.Thread(target=self._notify, args=(r, election, first, pulse), daemon=True)
+            threading.Thread(target=self._notify, args=(r, election, first, heartbeat), daemon=True)
             for r in self._receivers
         ]
         for thread in threads:
@@ -58,18 +58,22 @@ class Notifier:
         try:
             yield
         finally:
-            pulse.stop()
+            heartbeat.stop()
             deadline = time.monotonic() + _DRAIN_SECONDS
             for thread in threads:
                 thread.join(max(deadline - time.monotonic(), 0))
 
-    def _notify(self, receiver: Receiver, election: Election, first: Cursor, pulse: Pulse) -> None:
+    def _notify(
+        self, receiver: Receiver, election: Election, first: Cursor, heartbeat: Heartbeat
+    ) -> None:
         metrics, group = self._metrics[receiver.name], f"{election.group}.notify.{receiver.key}"
         # The last term's thread may still be waiting for the receiver's answer.
         with self._locks[receiver.name]:
             metrics.failing.set(0)
             with suppress(Interrupted):
                 try:
-                    Outbox(receiver, metrics, election.output, self._job, group, first, pulse).run()
+                    Outbox(
+                        receiver, metrics, election.output, self._job, group, first, heartbeat
+                    ).run()
                 finally:
-                    metrics.failing.set(not pulse.stopping)
+                    metrics.failing.set(not heartbeat.stopping)

@@ -16,7 +16,7 @@ from streamproc.errors import AccessError, BrokerError, StreamprocError, printab
 from streamproc.kafka.address import Topic
 from streamproc.kafka.offset_store import OffsetStore
 from streamproc.kafka.past_results import Published, ResultLog
-from streamproc.service.lifecycle import Backoff, Pulse
+from streamproc.service.lifecycle import Backoff, Heartbeat
 from streamproc.service.metrics import ReceiverMetrics
 from streamproc.service.notify.events import Event, OpenFindings
 from streamproc.service.notify.receivers import Receiver, RejectedError
@@ -52,18 +52,18 @@ class Outbox:
         job: str,
         group: str,
         first: Cursor,
-        pulse: Pulse,
+        heartbeat: Heartbeat,
     ) -> None:
-        self._receiver, self._metrics, self._pulse = receiver, metrics, pulse
+        self._receiver, self._metrics, self._heartbeat = receiver, metrics, heartbeat
         self._output, self._job, self._group = output, job, group
         self._cursor, self._loaded = first, False
         self._saved: Cursor | None = None
         self._warned = self._refused = False
-        self._backoff = Backoff(pulse)
+        self._backoff = Backoff(heartbeat)
         self._backoff.succeeded()  # so that a refused login is retried too
 
     def run(self) -> None:
-        """Deliver until the pulse is stopped, which raises Interrupted."""
+        """Deliver until the heartbeat is stopped, which raises Interrupted."""
         with closing(OffsetStore(self._output, self._group)) as self._store:
             while True:
                 try:
@@ -82,14 +82,14 @@ class Outbox:
             for published in results.read(position, end):
                 self._take(published, open_findings)
             position = max(position, end)
-            self._pulse.beat()
+            self._heartbeat.beat()
             self._save()
             self._resend(open_findings)
-            self._pulse.sleep_until(time.monotonic() + _POLL_SECONDS)
+            self._heartbeat.sleep_until(time.monotonic() + _POLL_SECONDS)
 
     def _take(self, published: Published, open_findings: OpenFindings) -> None:
         """Deliver those events of the result that are past the cursor."""
-        self._pulse.beat()
+        self._heartbeat.beat()
         offset = published.offset
         if not (result := findings_in(published.value)):
             log.warning("offset %d of %s holds no readable result", offset, self._output)
@@ -112,7 +112,7 @@ class Outbox:
         """Send the event until the receiver takes it or rejects it."""
         subject = f"finding {printable(event.finding.id)} ({event.status})"
         while True:
-            self._pulse.beat()
+            self._heartbeat.beat()
             try:
                 self._receiver.send(event)
             except RejectedError as error:
@@ -141,7 +141,7 @@ class Outbox:
         self._backoff.succeeded()
 
     def _failed(self, error: StreamprocError) -> None:
-        self._pulse.beat()
+        self._heartbeat.beat()
         self._metrics.failures.inc()
         self._metrics.failing.set(1)
         self._backoff.failed(error)
