@@ -1,14 +1,11 @@
-"""Whole runs on files: memory and time against size and budget, two workers, and checkpoints."""
+"""Whole runs on files: memory and time against the stream's size, and checkpoints."""
 
 from collections.abc import Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import numpy as np
-
 from benchmarks.common import DATA, print_table
 from benchmarks.processes import Measured, measure, write_pairs
-from generators.instances import grid
 from generators.skewed import SkewedGraph
 
 SIZES = 10_000_000, 30_000_000, 100_000_000
@@ -29,20 +26,10 @@ def growth(files: dict[int, Path]) -> Iterator[tuple[str, ...]]:
             f"{size:,}",
             f"{budget:,}",
             f"{run.megabytes:.0f}",
-            f"{300 + 150 * budget / 1e6:.0f}",
             f"{run.seconds:.1f}",
             f"{1e9 * run.seconds / size:.0f}",
             f"{run.output['estimate'] / truth - 1:+.2%}",
         )
-
-
-def sparse(folder: Path) -> Iterator[tuple[str, ...]]:
-    """Nearly every sampled edge brings two nodes of its own, which takes the most memory."""
-    pairs = np.random.default_rng(0).integers(0, 4 * SIZES[0], (SIZES[0], 2))
-    path = write_pairs(folder / "sparse.tsv", [pairs, grid(400).edges + 4 * SIZES[0]])
-    for flags in ("--passes 3", "--top 10", "--passes 1", "--groups 5"):
-        run = measure("count", path, *flags.split(), repeats=2)
-        yield f"`{flags}`", f"{run.megabytes:.0f}", f"{run.seconds:.1f}"
 
 
 def repeated_cisco() -> Iterator[tuple[str, ...]]:
@@ -57,8 +44,7 @@ def repeated_cisco() -> Iterator[tuple[str, ...]]:
 def variants(file: Path, state: Path) -> Iterator[tuple[str, ...]]:
     """Each variant takes turns with the plain run, so that a busy spell hits all alike."""
     flags = {
-        "one worker": (),
-        "two workers": ("--workers", 2),
+        "no checkpoints": (),
         "checkpoints at the default interval": ("--checkpoint-dir", state),
         "checkpoints every second": ("--checkpoint-dir", state, "--checkpoint-interval", "1s"),
     }
@@ -66,10 +52,10 @@ def variants(file: Path, state: Path) -> Iterator[tuple[str, ...]]:
     for _ in range(3):
         for name in flags:
             runs[name].append(measure("count", file, *flags[name]))
-    plain = min(run.seconds for run in runs["one worker"])
+    plain = min(run.seconds for run in runs["no checkpoints"])
     for name in flags:
         seconds = min(run.seconds for run in runs[name])
-        same = runs[name][0].output["estimate"] == runs["one worker"][0].output["estimate"]
+        same = runs[name][0].output["estimate"] == runs["no checkpoints"][0].output["estimate"]
         yield name, f"{seconds:.1f}", f"{plain / seconds:.2f}", "yes" if same else "NO"
 
 
@@ -81,16 +67,13 @@ def main() -> None:
             "distinct edges",
             "budget",
             "peak MB",
-            "allowed MB",
             "seconds",
             "ns per edge",
             "error",
         )
         print_table("Memory and time on generated graphs", header, growth(files))
-        title = f"A random graph of {SIZES[0]:,} edges on four times as many nodes, beside a grid"
-        print_table(title, ("flags", "peak MB", "seconds"), sparse(Path(folder)))
-        title = f"Workers and checkpoints, on {SIZES[-1]:,} edges"
-        header = "run", "seconds", "speed against one worker", "same estimate"
+        title = f"Checkpoints, on {SIZES[-1]:,} edges"
+        header = "run", "seconds", "speed against none", "same estimate"
         print_table(title, header, variants(files[SIZES[-1]], Path(folder, "state")))
     if CISCO.exists():
         title = "Memory on cisco-hosts, once and ten times over"

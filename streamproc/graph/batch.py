@@ -72,7 +72,7 @@ class EdgeBatch:
         return len(self.u)
 
     def take(self, rows: Array | slice) -> Self:
-        """The given records. `records` and `skipped` still describe the whole batch."""
+        """Return the given records. `records` and `skipped` still describe the whole batch."""
         if not isinstance(rows, slice) and rows.dtype == np.bool_:
             rows = np.flatnonzero(rows)  # a mask would be searched again for every column
         return replace(

@@ -12,12 +12,12 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def node_id(label: str | bytes) -> int:
-    """The id of a label: the first 64 bits of its MurmurHash3 (x64, 128 bits, seed 0)."""
+    """Return a label's id: the first 64 bits of its MurmurHash3 (x64, 128 bits, seed 0)."""
     return mmh3.hash64(label, signed=False)[0]
 
 
 def derive_seed(seed: int, *purpose: str | int) -> np.uint64:
-    """The seed of one hash function. Different seeds or purposes give independent ones."""
+    """Return the seed of one hash function. Other seeds or purposes give independent ones."""
     return np.uint64(node_id("/".join(map(str, (seed, *purpose)))))
 
 
@@ -31,7 +31,7 @@ def fmix64(x: np.uint64) -> np.uint64:
 
 @inline
 def edge_hash(u: np.uint64, v: np.uint64, key: np.uint64) -> np.uint64:
-    """A keyed hash of the edge with ids u < v."""
+    """Return a keyed hash of the edge with ids u < v."""
     return fmix64(fmix64(u ^ key) + v * _GOLDEN)
 
 
@@ -42,13 +42,13 @@ def _unit(bits: np.uint64) -> float:
 
 @inline
 def node_uniform(node: np.uint64, key: np.uint64) -> float:
-    """A node's variate, uniform in [0, 1). For use in kernels."""
+    """Return a node's variate, uniform in [0, 1). For use in kernels."""
     return _unit(fmix64(node ^ key))
 
 
 @inline
 def edge_uniform(u: np.uint64, v: np.uint64, key: np.uint64) -> float:
-    """The variate of the edge with ids u < v, uniform in [0, 1). For use in kernels."""
+    """Return the variate of the edge with ids u < v, uniform in [0, 1). For use in kernels."""
     return _unit(edge_hash(u, v, key))
 
 
@@ -77,7 +77,7 @@ def edge_hashes(u: Ids, v: Ids) -> Ids:
 
 
 def distinct_rows(u: Ids, v: Ids) -> Ints:
-    """The first row of each distinct edge, in an order that depends on nothing but the set."""
+    """Return the first row of each distinct edge, in an order that depends only on the set."""
     return np.unique(edge_hashes(u, v), return_index=True)[1]
 
 
@@ -88,7 +88,7 @@ def _rotate(x: np.uint64, bits: int) -> np.uint64:
 
 @inline
 def _word(data: Bytes, start: int, length: int) -> np.uint64:
-    """The first 1 to 8 bytes from `start`, without reading past the end of `data`."""
+    """Return the first 1 to 8 bytes from `start`, without reading past the end of `data`."""
     if start + 8 <= len(data):
         return np.uint64(load_word(data, start) & (~np.uint64(0) >> np.uint64(64 - 8 * length)))
     word = np.uint64(0)
@@ -98,7 +98,7 @@ def _word(data: Bytes, start: int, length: int) -> np.uint64:
 
 
 def hash_spans(data: Bytes, starts: Ints, ends: Ints) -> Ids:
-    """`node_id` of each `data[start:end]`."""
+    """Return the `node_id` of each `data[start:end]`."""
     ids = np.empty(len(starts), np.uint64)
     _murmur3(data, starts, ends, ids)
     return ids

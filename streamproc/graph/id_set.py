@@ -11,7 +11,7 @@ _SLOTS_PER_ID = 16
 
 @kernel
 def places_in(known: Ids, ids: Ids) -> tuple[Ints, Flags]:
-    """For each id, its place in `known`, which is sorted, and whether it is there at all.
+    """Return each id's place in `known`, which is sorted, and whether it is there at all.
 
     Ids are hashes, so their low bits make a one-hash Bloom filter that spares most searches.
     """

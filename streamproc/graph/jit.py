@@ -57,7 +57,7 @@ def kernel(function: F, **options: bool) -> F:
 
 
 def lean_kernel(function: F) -> F:
-    """A kernel that cannot allocate, and in return counts no references to its arrays."""
+    """Compile a kernel that cannot allocate, and in return counts no references to its arrays."""
     return kernel(function, _nrt=False)
 
 

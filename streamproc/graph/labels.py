@@ -36,7 +36,7 @@ class Labels:
 
     @classmethod
     def from_integers(cls, numbers: Array) -> Self:
-        """The decimal spelling of each number, so that node 7 is the node labelled "7"."""
+        """Spell each number in decimal, so that node 7 is the node labelled "7"."""
         negative = numbers < 0
         magnitudes = numbers.astype(np.uint64)
         np.negative(magnitudes, out=magnitudes, where=negative)
@@ -66,7 +66,7 @@ class Labels:
         return type(self)(*_prefix(head, self.data, self.starts, self.ends))
 
     def compacted(self) -> Self:
-        """A copy, one label after the other, that lets go of the rest of the buffer."""
+        """Return a copy that holds the labels one after the other, and no other bytes."""
         return self.prefixed(b"")
 
     def ids(self) -> Ids:

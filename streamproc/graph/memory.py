@@ -1,6 +1,6 @@
 """Allocates the arrays that grow with the budget, and measures how much they take.
 
-Each array has its own memory mapping, so its pages go back to the system as soon as it is freed.
+A large array has its own memory mapping, so its pages go back to the system as soon as it is freed.
 `malloc` would keep arrays of up to 32 MB in the heap, where they still count against a limit.
 """
 
@@ -15,6 +15,8 @@ from numpy.typing import DTypeLike
 
 from streamproc.graph.arrays import Array
 
+_MAPPED_FROM = 1 << 16
+"""Arrays of fewer bytes come from numpy, which is quicker, and are too small to be metered."""
 _HUGE_PAGES_FROM = 1 << 22
 """Arrays of this many bytes ask for huge pages, which speed up random access, as numpy's do."""
 _BLOCK = 1 << 15
@@ -66,8 +68,10 @@ class _Mapping(mmap.mmap):
 def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     """Return an array of zeros, charged to the running meter until it is freed."""
     size = (prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
+    if size < _MAPPED_FROM:
+        return np.zeros(shape, dtype)
     try:
-        mapping = _Mapping(-1, max(size, 1), mmap.MAP_PRIVATE)
+        mapping = _Mapping(-1, size, mmap.MAP_PRIVATE)
     except OSError:
         raise MemoryError(f"cannot allocate {size:,} bytes") from None
     if size >= _HUGE_PAGES_FROM:
@@ -114,7 +118,7 @@ def drain(array: Array, rows: int) -> Iterator[Array]:
 
 
 def _mapping_of(array: Array) -> _Mapping | None:
-    """Return None for an array that `allocate` did not make, such as one that was unpickled."""
+    """Return None for an array with no mapping, such as a small or an unpickled one."""
     owner: object = array
     while isinstance(owner, np.ndarray):
         owner = owner.base

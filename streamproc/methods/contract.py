@@ -49,7 +49,7 @@ class Collector(ABC):
 
     @abstractmethod
     def to_arrays(self) -> Arrays:
-        """What has been collected. Merging this into a fresh collector restores it."""
+        """Return what has been collected. Merging this into a fresh collector restores it."""
 
     @abstractmethod
     def merge(self, arrays: Arrays) -> None:
@@ -61,7 +61,7 @@ class Collector(ABC):
 
     @abstractmethod
     def space(self) -> Space:
-        """The peak so far, counting what the method keeps from earlier passes. Cheap to call."""
+        """Return the peak so far, with what is kept from earlier passes. It must be cheap."""
 
     @property
     def satisfied(self) -> bool:
@@ -79,7 +79,7 @@ class Method(ABC, Generic[Answer]):
 
     @abstractmethod
     def collector(self) -> Collector | None:
-        """A fresh collector for the coming pass, or None when the answer is ready."""
+        """Return a fresh collector for the coming pass, or None when the answer is ready."""
 
     @abstractmethod
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
@@ -96,15 +96,15 @@ class Method(ABC, Generic[Answer]):
         """Bring a method made with the same arguments to where `to_arrays` was called."""
 
     def announcement(self) -> str | None:
-        """Something the user should hear before the coming pass."""
+        """Return anything that the user should hear before the coming pass."""
         return None
 
     def live_sample(self) -> "LiveSample | None":
-        """The last pass's sample, ready to follow the stream. A restored method has none."""
+        """Return the last pass's sample, to follow the stream. A restored method has none."""
         return None
 
     def successor(self) -> "Method[Answer] | None":
-        """A method for the next run that starts from what this one has learnt, if that still holds.
+        """Return a method for the next run that starts from what this one learnt, if that holds.
 
         The live sample must have taken every record that the next run will read.
         """
@@ -140,7 +140,7 @@ class LiveSample(ABC):
 
     @abstractmethod
     def estimate(self) -> Estimate:
-        """The count now."""
+        """Return the count as it is now."""
 
     @property
     @abstractmethod
@@ -164,7 +164,7 @@ class Finding:
 
 
 def total_space(spaces: Sequence[Space]) -> Space:
-    """Of collectors side by side. The budget limits each alone, so `edges` is the largest."""
+    """Add up collectors in one pass. The budget limits each alone, so `edges` is the largest."""
     samples: Counter[str] = Counter()
     for space in spaces:
         samples.update(space.samples)
@@ -185,6 +185,6 @@ def nest(prefix: str, arrays: Arrays) -> Arrays:
 
 
 def unnest(prefix: str, arrays: Arrays) -> Arrays:
-    """The arrays that `nest` put under this prefix."""
+    """Return the arrays that `nest` put under this prefix."""
     start = f"{prefix}."
     return {name[len(start) :]: array for name, array in arrays.items() if name.startswith(start)}

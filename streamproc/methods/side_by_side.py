@@ -39,6 +39,6 @@ class SideBySide(Collector):
 
 
 def side_by_side(**parts: Collector | None) -> SideBySide | None:
-    """Those of the parts that have a pass to make; None if none has."""
+    """Combine the parts that have a pass to make. Return None if none has."""
     busy = {name: part for name, part in parts.items() if part is not None}
     return SideBySide(busy) if busy else None

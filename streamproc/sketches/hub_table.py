@@ -1,7 +1,7 @@
 """A compact map from the few nodes that stand out to one byte each. All other nodes map to 0.
 
 It is a hash table in buckets of two, so that a look-up reads one place and seldom branches. An
-entry is a 23-bit tag, a flag that the bucket spilled into the next, and the byte. A stranger
+entry is a 23-bit tag, a flag that the bucket spilled into the next, and the byte. Any other node
 matches a tag about once in eight million look-ups, so the bytes must be hints, not facts.
 """
 
@@ -25,7 +25,7 @@ class HubTable(NamedTuple):
 
     @classmethod
     def of(cls, ids: Ids, values: Bytes) -> Self:
-        """A table of the nodes whose value is not 0. It is a quarter full: 16 bytes a hub."""
+        """Make a table of the nodes whose value is not 0. It is a quarter full: 16 bytes a hub."""
         hubs = np.flatnonzero(values)
         entries = np.zeros(2 * max(2 * len(hubs), _MIN_BUCKETS), np.uint32)
         _fill(entries, ids[hubs], values[hubs])
@@ -41,7 +41,7 @@ class HubTable(NamedTuple):
 
 @inline
 def _bucket(entries: Array, node: np.uint64) -> np.uint64:
-    """Ids are hashes already: the high half picks the bucket, and the low half gives the tag."""
+    """Return the bucket that an id's high half picks. Its low half gives the tag."""
     return ((node >> np.uint64(32)) * np.uint64(len(entries) >> 1) >> np.uint64(32)) * _TWO
 
 

@@ -51,7 +51,7 @@ class NetCounter:
             sample.merge({part: arrays[f"{name}_{part}"] for part in ("slots", "state")})
 
     def total(self) -> Total | None:
-        """The marks of the live edges, or None when there are none or too many to tell."""
+        """Return the marks of the live edges, or None if there are none or too many to tell."""
         if self._any.total() is None:
             return None
         bits = 64 * len(self._any.words)

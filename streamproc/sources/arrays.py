@@ -91,7 +91,7 @@ class ArraySource(RowSource):
 
 
 def _table_of(edges: Iterable[Any]) -> Array:
-    """Pairs as an array of objects: numpy's own choice of type can round large ids to floats."""
+    """Return pairs as an array of objects. numpy's own choice could round large ids to floats."""
     try:
         pairs = list(edges)
     except TypeError:

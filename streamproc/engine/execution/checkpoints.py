@@ -54,7 +54,7 @@ class Checkpoints:
         self._write(snapshot, self._current)
 
     def save_lasting(self, name: str, snapshot: Snapshot) -> None:
-        """The same for a file that outlives runs, which `clear` leaves alone."""
+        """Save a file that outlives runs, which `clear` leaves alone."""
         self._write(snapshot, self._folder / name)
 
     def restore_lasting(self, name: str, adopt: Callable[[Snapshot], None]) -> None:

@@ -45,7 +45,7 @@ class Shard(Struct):
 
 
 def share_out(splits: Sequence[Split], workers: int) -> list[Shard]:
-    """At most one shard a worker, of about equal work, each in stream order."""
+    """Deal the splits into at most one shard a worker, of about equal work and in stream order."""
     shards = [Shard([]) for _ in range(max(min(workers, len(splits)), 1))]
     for split in sorted(splits, key=lambda split: -split.left):
         min(shards, key=lambda shard: (shard.left, len(shard.splits))).splits.append(split)
@@ -61,7 +61,7 @@ def whole_pass(source: Source) -> Shard:
 
 
 def batches(source: Source, shard: Shard, observer: Observer | None = None) -> Iterator[EdgeBatch]:
-    """The shard's batches, for a reader that keeps no sample. Each is counted once dealt with."""
+    """Yield a shard's batches to a reader with no sample, and count each once it is dealt with."""
     size, began = shard.left, time.monotonic()
     for batch, rest in source.read(shard.splits):
         yield batch

@@ -49,7 +49,7 @@ def write_snapshot(path: Path, snapshot: Snapshot) -> None:
 
 
 def read_snapshot(path: Path) -> Snapshot:
-    """Raises DamagedSnapshotError, or UsageError for a format newer than this release."""
+    """Read the file. Raise DamagedSnapshotError, or UsageError if its format is too new."""
     with path.open("rb") as file:
         if file.read(_CHECKED_FROM) != _MAGIC + hashlib.file_digest(file, "sha256").digest():
             raise DamagedSnapshotError("it is damaged: its checksum does not match")

@@ -30,7 +30,7 @@ class Workers(NamedTuple):
 
 @contextmanager
 def open_workers(count: int, scheduler: str | None, patience: float) -> Iterator[Workers | None]:
-    """None stands for reading in this process. `patience` is for a cluster with no workers."""
+    """Yield the workers, or None to read here. A cluster may have none for `patience` seconds."""
     if scheduler:
         with _dask(scheduler, count, patience) as workers:
             yield workers

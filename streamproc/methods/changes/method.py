@@ -149,7 +149,7 @@ class FindChanges(Method[Changes]):
         return self._counter is None or self.live_count() is not None
 
     def live_count(self) -> LiveSample | None:
-        """The sample of new edges that did not fit."""
+        """Return the sample of new edges that did not fit."""
         return self._counter.live_sample() if self._counter else None
 
     def to_arrays(self) -> Arrays:

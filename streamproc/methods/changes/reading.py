@@ -43,11 +43,12 @@ def read_whole(
 ) -> Changes:
     """Work the changes out from a sample that holds every edge."""
     graph = Graph.from_pairs(sample.pairs(consume=consume))
-    found = groups_of(graph, known, groups) if groups else []
     if not (history and known):
-        return Changes(None, found, None)
+        return Changes(None, groups_of(graph, known, groups) if groups else [], None)
+    new = _count_whole(graph, known)
+    found = groups_of(graph, known, groups) if groups and new.value else []
     found = [allowing_for(known, group) for group in found]
-    return Changes(_count_whole(graph, known), found, known, history.assess(graph, known))
+    return Changes(new, found, known, history.assess(graph, known))
 
 
 def concluded(changes: Changes, history: History | None, *, empty: bool) -> Changes:

@@ -28,12 +28,12 @@ class Inheritance(NamedTuple):
         return cls(outcome.marks, _relative_variance(outcome))
 
     def passed_on(self, growth: float) -> Self | None:
-        """For one more run, or None when it is time for a pilot."""
+        """Return the inheritance for one more run, or None when it is time for a pilot."""
         after = self._replace(generations=self.generations + 1, growth=self.growth + growth)
         return after if after.generations <= _MAX_GENERATIONS and after.growth < 1 else None
 
     def suits(self, outcome: Outcome, budget: int) -> bool:
-        """Whether a round found the graph much as it was, and still too large to count exactly."""
+        """Return whether a round found the graph much as it was, and still over the budget."""
         return (
             self.marks / _SIZE_CHANGE < outcome.marks < self.marks * _SIZE_CHANGE
             and _relative_variance(outcome) <= _ERROR_GROWTH**2 * self.relative_variance

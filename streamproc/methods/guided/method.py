@@ -116,11 +116,11 @@ class Guided(Method[Estimate]):
         return replace(estimate, top=top, split_edges=split_edges, warnings=warnings)
 
     def live_sample(self) -> LiveSample | None:
-        """The last pass's sample, ready to follow the stream. A restored method has none."""
+        """Return the last pass's sample, to follow the stream. A restored method has none."""
         return self._live
 
     def successor(self) -> "Guided | None":
-        """A run that takes over this one's design, if the live sample vouches for it.
+        """Return a run that takes over this one's design, if the live sample vouches for it.
 
         Rounds cannot see a hub that the design does not know, so only the watch on the tail can
         say that there is none. It has not seen what was written during a run whose graph moved.
@@ -244,7 +244,7 @@ class Guided(Method[Estimate]):
             self._live = LiveRound(collector, asked.seed, asked.top, sample, exposure, asked.budget)
 
     def _pooled(self) -> Estimate:
-        """From all passes, or from the last alone if they saw different graphs."""
+        """Return the estimate from all passes, or from the last if they saw different graphs."""
         last = self._rounds[-1]
         count, extent = pooled([last], None) if self._moved else pooled(self._rounds, self._pilot)
         if not (self._moved or self._inherited):  # the pilot measured this graph, and better

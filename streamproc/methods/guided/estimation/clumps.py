@@ -51,7 +51,7 @@ class Exposure(NamedTuple):
 
     @classmethod
     def of_round(cls, guesses: DegreeScale, rates: Rates, threshold: float) -> Self:
-        """Averaged over the number of times that the pilot hits such a node."""
+        """Average a round's probabilities over the number of times that the pilot hits a node."""
         expected = guesses.rate * SIZES[guesses.rate * SIZES <= _MAX_HITS, None]
         hits = np.arange(3 * _MAX_HITS, dtype=np.int32)
         ratios = np.where(hits, expected / np.maximum(hits, 1), np.exp(-expected))
@@ -68,7 +68,7 @@ class Exposure(NamedTuple):
         return cls(node_probability * ones, edge_probability**0.5 * ones, ones, node_probability)
 
     def largest_hidden(self, rounds: int, edges: float) -> Clump:
-        """Of all cliques and complete bipartite groups, the one that could hide most cycles."""
+        """Return the clique or complete bipartite group that could hide the most cycles."""
         groups = self._clique(rounds, edges), self._bipartite(rounds, edges)
         return max(groups, key=lambda group: group.cycles)
 
@@ -101,7 +101,7 @@ class Exposure(NamedTuple):
         return _largest(few + many, cycles * share * ((few <= many) & (few * many <= edges)))
 
     def _share_overlooked(self, nodes: Floats, per_cycle: int, rounds: int) -> Floats:
-        """The share of a group's cycles that could be missing though the rest of it is seen.
+        """Return the share of a group's cycles that could be missing though the rest is seen.
 
         The pilot finds some of its nodes and overlooks the others. A round that keeps j of the
         latter holds no cycle with more than j of them, of the `per_cycle` that a cycle takes.
@@ -116,7 +116,7 @@ class Exposure(NamedTuple):
 
 
 def with_warning(estimate: Estimate, hidden: Clump, budget: int) -> Estimate:
-    """The estimate, which says so if the hidden group could well take the count past `high`."""
+    """Add a warning to the estimate if the hidden group could well take the count past `high`."""
     if estimate.high is None:
         return estimate
     margin = estimate.high - estimate.value
@@ -132,7 +132,7 @@ def with_warning(estimate: Estimate, hidden: Clump, budget: int) -> Estimate:
 
 
 def _at_least(wanted: int, nodes: Floats, probability: Floats | float) -> Floats:
-    """The binomial probability that so many of the nodes are kept."""
+    """Return the binomial probability that so many of the nodes are kept."""
     probability = np.minimum(probability, 1 - 1e-9)
     exactly = (1 - probability) ** nodes
     fewer = np.zeros_like(exactly)
@@ -144,7 +144,7 @@ def _at_least(wanted: int, nodes: Floats, probability: Floats | float) -> Floats
 
 
 def _edges_suffice(expected_cycles: Floats) -> Floats:
-    """The probability that the edges among kept nodes hold a cycle, were cycles independent."""
+    """Return the chance that the edges among kept nodes hold a cycle, were cycles independent."""
     return -np.expm1(-expected_cycles)
 
 

@@ -32,7 +32,7 @@ class Extent(NamedTuple):
 
 
 def bounded(count: Total, extent: Extent) -> Estimate:
-    """The count with its interval.
+    """Return the count with its interval.
 
     A sample that misses some cycles underrates both the count and its variance, so the upper
     bound is the count whose own margin, at the same relative error, reaches down to the estimate.
@@ -45,7 +45,7 @@ def bounded(count: Total, extent: Extent) -> Estimate:
 
 
 def bounded_as_format_1(count: Total, extent: Extent, least_probability: float) -> Estimate:
-    """The interval that a run promised when it wrote a checkpoint of format 1.
+    """Return the interval that a run promised when it wrote a checkpoint of format 1.
 
     Its upper bound moves out by what a cycle of the least probable nodes would count for.
     """
@@ -68,7 +68,7 @@ def _estimate(value: float, margin: float, low_share: float, extent: Extent) -> 
 
 
 def _poisson_low(margin: float) -> float:
-    """The lower bound of a Poisson count with this relative margin, as a share of the count.
+    """Return the lower bound of a Poisson count with this relative margin, as a share of it.
 
     This is Wilson and Hilferty's approximation to the gamma quantile.
     """
@@ -77,7 +77,7 @@ def _poisson_low(margin: float) -> float:
 
 
 def half_width(estimate: Estimate) -> float:
-    """The distance to the farther bound, as a share of the estimate."""
+    """Return the distance to the farther bound, as a share of the estimate."""
     if estimate.exact:
         return 0.0
     if estimate.high is None or not estimate.value:

@@ -45,7 +45,7 @@ class Pilot(NamedTuple):
 
 
 def pooled(rounds: Sequence[Outcome], pilot: Pilot | None) -> tuple[Total, Extent]:
-    """The weighted mean of the passes' counts, and what the rounds saw."""
+    """Return the weighted mean of the passes' counts, and what the rounds saw."""
     columns = Outcome(*np.array(rounds).T)._asdict()
     shares = columns["weight"] / columns["weight"].sum()
     paired = len(rounds) // 2 * 2
@@ -60,7 +60,7 @@ def pooled(rounds: Sequence[Outcome], pilot: Pilot | None) -> tuple[Total, Exten
 
 
 def _with_pilot(count: Total, pilot: Pilot, predicted: float) -> Total:
-    """On a dense graph the pilot is nearly as good as a round, so it gets its share.
+    """Average in the pilot's count, which on a dense graph is nearly as good as a round's.
 
     A pilot that missed a heavy edge also underrates its variance, hence the rounds' prediction.
     """

@@ -42,7 +42,7 @@ class Recounting(LiveSample):
             self._reading = None
 
     def estimate(self) -> Estimate:
-        """The count now. The sample is only counted again if it may have changed."""
+        """Return the count. The sample is only counted again if it may have changed."""
         self._reading = self._reading or self._read()
         return self._reading.estimate
 

@@ -88,7 +88,7 @@ class Watch:
         return Watched(u[rows], v[rows], rows < len(focus.u), rates, self._suspects)
 
     def growth(self, pilot_rate: float) -> float:
-        """How far the tail may have taken a node towards being a hub that the design should know.
+        """Return how far the tail may have taken a node towards being a hub that matters.
 
         At 1 or more, a pilot of this rate would find it, and it would matter to the count.
         """
@@ -102,7 +102,7 @@ class Watch:
         return float(gained.max(initial=1 / rate - 1) / limit)
 
     def _degrees_in(self, u: Ids, v: Ids) -> tuple[Ids, Ints, Floats]:
-        """The nodes of these edges, their degrees among them, and the design's guesses."""
+        """Return the nodes of these edges, their degrees among them, and the design's guesses."""
         nodes, hits = np.unique(np.concatenate([u, v]), return_counts=True)
         return nodes, hits, class_degrees(self._main.design.floor)[self._main.classes(nodes)]
 
@@ -131,5 +131,5 @@ class Watch:
 
 
 def touching(u: Ids, v: Ids, nodes: Ids) -> Flags:
-    """Whether each edge has one of the nodes at an end."""
+    """Return whether each edge has one of the nodes at an end."""
     return np.isin(u, nodes) | np.isin(v, nodes)

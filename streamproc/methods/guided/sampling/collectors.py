@@ -101,7 +101,7 @@ class Round(Collector):
         self.sample.add(batch, _priorities(*edges, rows, kept, weight, *keys, self._flip))
 
     def measured_marks(self) -> Total | None:
-        """The marks of all live edges. None if many deletions came that were not expected."""
+        """Return the marks of all live edges, or None after many unexpected deletions."""
         many = self.sample.deletions > _STRAY_DELETIONS * len(self.sample) ** 0.5
         if self._counter is None or (many and not self.design.deletions):
             return None
@@ -135,11 +135,11 @@ class Round(Collector):
         return self._entries.pop(COUNTER)
 
     def classes(self, nodes: Ids) -> Bytes:
-        """Each node's degree class."""
+        """Return each node's degree class."""
         return self.design.table.look_up(nodes)
 
     def keeps(self, nodes: Ids) -> Flags:
-        """Whether each node is among those that this round keeps."""
+        """Return whether each node is among those that this round keeps."""
         variates = np.abs(self._flip - node_uniforms(nodes, self._node_key))
         return variates <= self.rates.node_probability[self.classes(nodes)]
 
@@ -160,7 +160,7 @@ def _screen(
     flip: float,
     threshold: float,
 ) -> tuple[Flags, Bytes]:
-    """Whether each edge's priority is below the threshold, and its marks, rounded at random.
+    """Return whether each edge's priority is below the threshold, and its randomly rounded marks.
 
     Every record passes through here, so it takes one hash and no branch.
     """
@@ -186,7 +186,7 @@ def _priorities(
     edge_key: np.uint64,
     flip: float,
 ) -> Floats:
-    """Variate over weight for the rows whose nodes are both kept, and infinity elsewhere."""
+    """Return variate over weight for the rows whose nodes are both kept, and else infinity."""
     priority = np.full(len(u), np.inf)
     for i in rows:
         a, b = class_u[i], class_v[i]

@@ -92,7 +92,7 @@ class ClassPairs(NamedTuple):
         return product
 
     def by_class(self, factor: Floats | float) -> Floats:
-        """The amounts times a factor, added up at both ends."""
+        """Return the amounts times a factor, added up at both ends."""
         ends = np.concatenate([self.first, self.second])
         return np.bincount(ends, np.tile(self.amount * factor, 2), CLASSES).astype(float)
 
@@ -180,11 +180,11 @@ class Design:
         return design, guesses.classes(hits, less=2)
 
     def guesses(self, rate: float) -> DegreeScale:
-        """How a pilot of this rate would class a node."""
+        """Return the scale by which a pilot of this rate would class a node."""
         return DegreeScale(min(rate, 1.0), self.hub_hits, self.floor)
 
     def rates(self, choice: int) -> Rates:
-        """The rates for `BALANCES[choice]`."""
+        """Return the rates for `BALANCES[choice]`."""
         degree = class_degrees(self.floor)
         kept = _node_probability(degree, self.node_scales[choice], self.certain_degrees[choice])
         marks = self.mark_scale**0.5 * degree**_MARK_POWER
@@ -213,7 +213,7 @@ def _count_pairs(ends: Indices, classes: Bytes) -> Ints:
 
 
 def _fit_marks(graph: ClassPairs, degree: Floats, wanted: float) -> float:
-    """The scale at which the graph is expected to make so many marks."""
+    """Return the scale at which the graph is expected to make so many marks."""
     marks = graph.product(degree**_MARK_POWER)
     return _solve(lambda scale: graph.total(np.minimum(scale * marks, MAX_MARKS)), wanted)
 
@@ -221,7 +221,7 @@ def _fit_marks(graph: ClassPairs, degree: Floats, wanted: float) -> float:
 def _fit_balance(
     graph: ClassPairs, degree: Floats, capacity: int, balance: float
 ) -> tuple[float, float, float]:
-    """The node scale, certain degree and threshold that are expected to fill the capacity."""
+    """Return the node scale, certain degree and threshold that should fill the capacity."""
     thinning = graph.total(1.0) / capacity
     between_kept = capacity * thinning**balance
 
@@ -253,7 +253,7 @@ def _weight(degree: Floats, node_probability: Floats, balance: float) -> Floats:
 
 
 def _solve(rising: Callable[[float], float], target: float) -> float:
-    """Where a rising function of a positive number reaches the target, by bisection."""
+    """Find where a rising function of a positive number reaches the target, by bisection."""
     low, high = _LOG_RANGE
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

@@ -102,7 +102,7 @@ class SinglePass(Collector):
         return Space(max(sum(held.values()), self.by_edge.sample.peak), size, held)
 
     def _fitting(self, batch: EdgeBatch) -> int:
-        """How many of the first records surely leave the graph within the budget."""
+        """Return how many of the first records surely leave the graph within the budget."""
         room = self._budget - len(self.by_edge.sample)
         if len(batch) <= room:
             return len(batch)
