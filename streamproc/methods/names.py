@@ -1,63 +1,87 @@
 """Finds the labels behind a set of node ids, since samples hold ids alone."""
 
 from collections.abc import Iterator
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Arrays, Ids
+from streamproc.graph.arrays import Arrays, Bytes, Ids, Ints
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.id_set import places_in
 from streamproc.graph.labels import Labels
 from streamproc.methods.contract import Collector, Space
 
+_RUN_LABELS = 1 << 18
+"""Runs are merged up to this length. Longer ones make fewer look-ups, and larger copies."""
+
+
+class _Run(NamedTuple):
+    """Distinct labels in the order of their ids."""
+
+    ids: Ids
+    data: Bytes
+    bounds: Ints
+    """Label i is `data[bounds[i]:bounds[i + 1]]`."""
+
+    @classmethod
+    def of(cls, labels: Labels) -> Self:
+        ids, rows = np.unique(labels.ids(), return_index=True)
+        labels = labels.take(rows).compacted()
+        return cls(ids, labels.data, np.append(0, labels.ends))
+
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.data, self.bounds[:-1], self.bounds[1:])
+
 
 class LabelTable:
-    """Labels by node id."""
+    """Labels by node id, in sorted runs, so that no step copies the whole table."""
 
     def __init__(self) -> None:
-        self._ids: Ids = np.empty(0, np.uint64)
-        self._labels = Labels.from_bytes([])
-        self._unsorted: list[Labels] = []
-        self._entries = self.nbytes = 0
+        self._runs: list[_Run] = []
 
     def __len__(self) -> int:
-        """A label that was added twice counts twice, until the next look-up."""
-        return self._entries
+        """Return the number of labels. One that was added twice may count twice."""
+        return sum(len(run.ids) for run in self._runs)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for run in self._runs for array in run)
 
     def add(self, labels: Labels) -> None:
-        self._unsorted.append(labels := labels.compacted())
-        self._entries += len(labels)
-        self.nbytes += labels.data.nbytes + 24 * len(labels)
+        run, runs = _Run.of(labels), self._runs
+        while runs and len(runs[-1].ids) < min(2 * len(run.ids), _RUN_LABELS):
+            run = _Run.of(Labels.concatenate([runs.pop().labels, run.labels]))
+        if len(run.ids):
+            runs.append(run)
 
     def keep(self, nodes: Ids) -> None:
-        """Forget all other nodes."""
-        self._sort()
-        wanted = np.isin(self._ids, nodes)
-        self._hold(self._ids[wanted], self._labels.take(wanted))
+        """Forget all other nodes, and all repeats. `nodes` is sorted in place."""
+        nodes.sort()
+        runs, self._runs, met = self._runs, [], np.zeros(len(nodes), np.bool_)
+        while runs and len(nodes):
+            places, found = places_in(nodes, (run := runs.pop()).ids)
+            found &= ~met[places]
+            met[places[found]] = True
+            self.add(run.labels.take(found))
 
     def all(self) -> Labels:
-        self._sort()
-        return self._labels
+        return Labels.concatenate([run.labels for run in self._runs])
 
     def label(self, node: int) -> str:
         return next(self.labels(np.array([node], np.uint64)))
 
     def labels(self, nodes: Ids) -> Iterator[str]:
         """Yield each node's label, or its id as `#hex` if no record named it."""
-        self._sort()
-        places, found = places_in(self._ids, nodes)
-        for node, at, named in zip(nodes.tolist(), places.tolist(), found.tolist(), strict=True):
-            yield self._labels[at].decode(errors="backslashreplace") if named else f"#{node:016x}"
-
-    def _sort(self) -> None:
-        if self._unsorted:
-            labels = Labels.concatenate([self._labels, *self._unsorted])
-            ids, rows = np.unique(labels.ids(), return_index=True)
-            self._hold(ids, labels.take(rows))
-
-    def _hold(self, ids: Ids, labels: Labels) -> None:
-        self._ids, self._labels, self._unsorted = ids, labels.compacted(), []
-        self._entries, self.nbytes = len(ids), self._labels.data.nbytes + 24 * len(ids)
+        named: dict[int, bytes] = {}
+        for run in self._runs:
+            (places, found), labels = places_in(run.ids, nodes), run.labels
+            for node, at in zip(nodes[found].tolist(), places[found].tolist(), strict=True):
+                named[node] = labels[at]
+        for node in nodes.tolist():
+            yield (
+                named[node].decode(errors="backslashreplace") if node in named else f"#{node:016x}"
+            )
 
 
 class Names(Collector):
@@ -67,7 +91,9 @@ class Names(Collector):
 
     def __init__(self, wanted: Ids) -> None:
         self.table = LabelTable()
-        self._missing = np.unique(wanted)
+        ids = np.sort(wanted)
+        self._wanted = ids[np.append(True, ids[1:] != ids[:-1])[: len(ids)]]
+        self._found, self._missing = np.zeros(len(self._wanted), np.bool_), len(self._wanted)
 
     def add(self, batch: EdgeBatch) -> None:
         for labels in batch.labels or ():
@@ -81,12 +107,12 @@ class Names(Collector):
         self._read(Labels(arrays["data"], arrays["starts"], arrays["ends"]))
 
     def space(self) -> Space:
-        entries = len(self._missing) + len(self.table)
-        return Space(entries, self._missing.nbytes + self.table.nbytes, {"names": entries})
+        size = self._wanted.nbytes + self._found.nbytes + self.table.nbytes
+        return Space(len(self._wanted), size, {"names": len(self._wanted)})
 
     @property
     def satisfied(self) -> bool:
-        return not len(self._missing)
+        return not self._missing
 
     def label(self, node: int) -> str:
         return self.table.label(node)
@@ -94,9 +120,10 @@ class Names(Collector):
     def _read(self, labels: Labels) -> None:
         if self.satisfied:
             return
-        at, found = places_in(self._missing, labels.ids())
-        rows = np.flatnonzero(found)
+        at, wanted = places_in(self._wanted, labels.ids())
+        rows = np.flatnonzero(wanted & ~self._found[at])
         if len(rows):
             places, first = np.unique(at[rows], return_index=True)
             self.table.add(labels.take(rows[first]))
-            self._missing = np.delete(self._missing, places)
+            self._found[places] = True
+            self._missing -= len(places)

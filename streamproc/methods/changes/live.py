@@ -9,7 +9,7 @@ from streamproc.methods.changes.reading import Changes, concluded, corrected, re
 from streamproc.methods.contract import Space, total_space
 from streamproc.methods.names import LabelTable
 
-_LABEL_SLACK = 100_000
+_LABELS_PER_EDGE, _LABEL_SLACK = 2.5, 100_000
 """Labels that may pile up before those of edges long gone are dropped."""
 
 
@@ -104,5 +104,5 @@ class LiveChanges:
         assert self._whole
         for labels in batch.labels or ():
             self._labels.add(labels)
-        if len(self._labels) > 4 * len(self._whole.sample) + _LABEL_SLACK:
+        if len(self._labels) > _LABELS_PER_EDGE * len(self._whole.sample) + _LABEL_SLACK:
             self._labels.keep(self._whole.nodes())
