@@ -29,7 +29,7 @@ _CACHED_EDGE = 48
 """Bytes for each edge that ingest remembers."""
 
 # Bytes for each budgeted edge.
-_COUNTING, _NAMING = 48, 64
+_COUNTING, _NAMING = 50, 68
 """While a sample is counted, without and with its nodes' ids."""
 _JUDGING = 135
 """While the hosts of a window's new edges are scored."""
@@ -76,7 +76,7 @@ def footprint(job: Job) -> Footprint:
     counting = _PAPER if job.method == "paper" else counting
     if job.live:
         changes = _LABELS + (_JUDGING if job.baseline_edges else _NAMING) if samples > 1 else 0
-        per_edge = tables + max(counting + 6, changes)
+        per_edge = tables + max(counting + 4, changes)
     else:
         per_edge = tables - TABLE_BYTES_PER_EDGE + counting
         per_edge = max(per_edge, _JUDGING if job.baseline_edges else 0)

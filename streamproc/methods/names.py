@@ -79,9 +79,7 @@ class LabelTable:
             for node, at in zip(nodes[found].tolist(), places[found].tolist(), strict=True):
                 named[node] = labels[at]
         for node in nodes.tolist():
-            yield (
-                named[node].decode(errors="backslashreplace") if node in named else f"#{node:016x}"
-            )
+            yield named.get(node, b"#%016x" % node).decode(errors="backslashreplace")
 
 
 class Names(Collector):

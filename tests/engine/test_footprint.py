@@ -70,7 +70,7 @@ def test_what_is_allocated_on_the_worst_graphs_is_within_the_footprint(shape, as
         streamproc.count(WORST[shape], budget=600_000, **asked),
         footprint(Job(**asked)),
     )
-    assert 0.8 * allowed.per_edge < result.stored_bytes_peak / 600_000 < 1.01 * allowed.per_edge
+    assert 0.8 * allowed.per_edge < result.stored_bytes_peak / 600_000 < allowed.per_edge
 
 
 @pytest.mark.parametrize(
