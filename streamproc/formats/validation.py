@@ -242,7 +242,6 @@ def _screen(
             kinds[i] = 0 if dotted else _SUSPECT
         elif _DOT < peek(data, start) <= _NINE:
             kinds[i] = name * (peek(data, end - 1) > last)
-        elif has_early(data, start, end, _COLON):
-            kinds[i] = 0
         else:
-            kinds[i] = _SUSPECT if sieve[_slot(data, start, end)] else name
+            kind = _SUSPECT if sieve[_slot(data, start, end)] else name
+            kinds[i] = 0 if kind and has_early(data, start, end, _COLON) else kind

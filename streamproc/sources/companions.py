@@ -1,14 +1,14 @@
 """Tell which of several files hold the edges, and which only come with them."""
 
 import re
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Mapping
 
 _NOTES = re.compile(
     r"(?i)(readme|licen[cs]e|copying|changelog|(md5|sha\d+)sums?)([._-].*)?"
     r"|(stderr|stdout|conn-summary|stats|suricata-start)\.(.*\.)?log(\.gz)?|CITATION(\.cff)?|_SUCCESS"
-    r"|.*\.(md|rst|bib|pdf|html?|png|jpe?g|svg|gephi|md5|sha256)"
+    r"|.*\.(md|rst|bib|pdf|html?|png|jpe?g|svg|gephi|md5|sha256|py|ipynb|r|m|sh|tex|ya?ml|toml)"
 )
-"""Documentation, checksums, pictures, and what Zeek, Suricata and Spark put beside their output."""
+"""Documentation, scripts, checksums, pictures, and the notes of Zeek, Suricata and Spark."""
 _NODE_TABLES = re.compile(
     r"(?i)(?!.*(edge|link))(.*[-_. ])?\[?(nodes|vertices|node_?list|labels|features|communities)\]?"
     r"(\.\w{1,7}){0,2}"
@@ -17,7 +17,7 @@ _NODE_TABLES = re.compile(
 _ATTRIBUTES = re.compile(
     r"(?i)(?<![a-z])(categor(y|ies)|(label|group|attribute|attr|feature|feat|target|name|type|map"
     r"|cluster|circle|membership|role|indicator|coord|position|weight)s?|class(es)?|community|cmty"
-    r"|mapping|meta(data)?|ground.?truth)(?![a-z])"
+    r"|mapping|featnames|egofeat|info|notes|description|meta(data)?|ground.?truth)(?![a-z])"
 )
 """Such a word in a file's name is evidence, which its contents must bear out."""
 
@@ -31,8 +31,14 @@ def named_as_companion(name: str, names: Container[str]) -> str | None:
         found = any(f"{folder}{slash}out.{network}" in names for network in networks)
         return "it is named like KONECT's metadata" if found else None
     if _NOTES.fullmatch(base):
-        return "it is named like documentation, a picture or a program's own log"
+        return "it is named like documentation, a script, a picture or a program's own log"
     return "it is named like a table of nodes" if _NODE_TABLES.fullmatch(base) else None
+
+
+def named_as_attributes(names: Collection[str]) -> dict[str, str]:
+    """Return the files whose names suggest attributes, each with the word, unless all do."""
+    found = {name: _ATTRIBUTES.search(name.rpartition("/")[2]) for name in names}
+    return {} if all(found.values()) else {name: word[0] for name, word in found.items() if word}
 
 
 def compare(contents: Mapping[str, str | None]) -> tuple[dict[str, str], dict[str, str]]:
@@ -41,20 +47,17 @@ def compare(contents: Mapping[str, str | None]) -> tuple[dict[str, str], dict[st
     `contents` has each file's `Choice.contents`, or None where its format or names show edges.
     Files whose names differ only in numbers are parts of one table, and are not compared.
     """
-    stems = {name: re.sub(r"\d+", "", name.rpartition("/")[2]) for name in contents}
-    if len(set(stems.values())) < 2:
+    if len({re.sub(r"\d+", "", name.rpartition("/")[2]) for name in contents}) < 2:
         return {}, {}
-    words = {stem: _ATTRIBUTES.search(stem) for stem in set(stems.values())}
-    if all(words.values()):
-        words = {}
+    words = named_as_attributes(contents)
     unlike = len({held or "" for held in contents.values()}) > 1
     left_out, doubted = {}, {}
     for name, held in contents.items():
-        word = words.get(stems[name])
+        word = words.get(name)
         if held and unlike and word and not held.startswith("the columns"):
-            left_out[name] = f"it holds {held}, and its name says {word[0]!r}"
+            left_out[name] = f"it holds {held}, and its name says {word!r}"
         elif held and unlike:
             doubted[name] = f"it holds {held}"
         elif word and held is not None:
-            doubted[name] = f"its name says {word[0]!r}"
+            doubted[name] = f"its name says {word!r}"
     return left_out, doubted

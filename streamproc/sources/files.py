@@ -15,7 +15,7 @@ from streamproc.formats.records import NO_ADDRESS, Layout, NoEdgesError, Records
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.archives import is_archive, members_of
 from streamproc.sources.blocks import ParseContext
-from streamproc.sources.companions import compare, named_as_companion
+from streamproc.sources.companions import compare, named_as_attributes, named_as_companion
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 from streamproc.sources.inputs import File, Pipe, find_inputs
 from streamproc.sources.parts import MalformedError, Part, StreamPart, open_part
@@ -150,12 +150,15 @@ class FileSource(Source):
         names = {found.name for found in inputs}
         companions = {name: why for name in names if (why := named_as_companion(name, names))}
         self.left_out = companions if len(companions) < len(names) else {}
+        suspects = named_as_attributes(names - self.left_out.keys())
         refusals, layouts = [], dict[Layout, Layout]()
         for found in (found for found in inputs if found.name not in self.left_out):
             try:
                 with _blaming(found):
                     part = open_part(found, self._options, verify=verify)
-            except NoEdgesError as error:
+            except InputError as error:
+                if not isinstance(error, NoEdgesError) and found.name not in suspects:
+                    raise
                 refusals.append(error.with_traceback(None))
                 self.left_out[found.name] = str(error).removeprefix(f"{found.name}: ")
                 continue

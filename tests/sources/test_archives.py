@@ -74,6 +74,8 @@ DOWNLOADS = {
     "attributes": {
         "net_A.txt": writers.FILES["snap"](FLOWS),
         "net_category.txt": "".join(f"{i} {i % 3}\n" for i in range(30)).encode(),
+        "net.feat": b"".join(b"%d 0 1 1 0\n" % i for i in range(9)),
+        "plot.py": b"import networkx\n",
         "net_graph_indicator.txt": b"1\n" * 30,
     },
     "konect/dotted": {"out.net.v2": writers.FILES["konect"](FLOWS), "meta.net.v2": b"name: Net\n"},

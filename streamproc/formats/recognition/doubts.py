@@ -100,7 +100,7 @@ def _two_spellings(labels: Sequence[str], hosts: bool, family: Family) -> Iterat
     """Warn of two labels that differ only around an address, or in how they are written."""
     first: dict[object, str] = {}
     for label in labels:
-        meant: object = normalize("NFKC", label).strip("'\"")
+        meant: object = re.sub(r"""^(['"])(.*)\1$""", r"\2", normalize("NFKC", label))
         what = "differ only in quotes or in Unicode form"
         if address := address_in(label):
             if (hosts or family is Family.JSON) and kind_of(label) is Kind.ADDRESS:

@@ -24,7 +24,7 @@ from streamproc.formats.values.kinds import Row
 
 Pair = tuple[int, int]
 
-_ATTRIBUTE = re.compile(r"port|pt$|time|date|byte|pkt|packet|mask|l[ao][tn]g?$|tude$|^[xyz]?$")
+ATTRIBUTE = re.compile(r"port|pt$|time|date|byte|pkt|packet|mask|l[ao][tn]g?$|tude$|^[xyz]?$")
 """What a source or a destination has, and is not."""
 
 
@@ -53,7 +53,8 @@ class Header:
     @cached_property
     def opposites(self) -> list[Pair]:
         """The sided pairs, and those that are numbered or lettered, as `gene1` and `gene2` are."""
-        return [*self.sided, *self._differing_in(("12", "ab"))]
+        series = {first for first, _ in self._differing_in(("13", "ac"))}
+        return [*self.sided, *(p for p in self._differing_in(("12", "ab")) if p[0] not in series)]
 
     def _differing_in(self, sides: Iterable[Sequence[str]]) -> dict[Pair, None]:
         return {
@@ -61,7 +62,7 @@ class Header:
             for (name, i), (a, b) in product(self.folded.items(), sides)
             if a in name
             for before, _, after in (name.partition(a), name.rpartition(a))
-            if before + b + after in self.folded and not _ATTRIBUTE.search(before + after)
+            if before + b + after in self.folded and not ATTRIBUTE.search(before + after)
         }
 
     def producer_clocks(self, producer: Preset) -> tuple[Clock, ...]:

@@ -16,7 +16,7 @@ from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import COMMON_TIMES, PRESETS, Family
 from streamproc.formats.recognition.clocks import with_clocks
 from streamproc.formats.recognition.doubts import doubts, other_contents
-from streamproc.formats.recognition.names import Pair
+from streamproc.formats.recognition.names import ATTRIBUTE, Pair
 from streamproc.formats.recognition.sample import TELLING_ROWS, Column, Sample
 from streamproc.formats.recognition.shapes import Numbers, odd_column, refuse_other_shapes
 from streamproc.formats.records import NoEdgesError
@@ -122,6 +122,8 @@ def rank(
         ends, leading, _ = every[0]
         if leading >= _USUAL_NAMES:  # the place adds nothing to such names
             every = [each for each in every if each not in placed]
+        elif leading == _SLIGHT and len(every) == 1:  # alone, it still makes a rival
+            every = [(ends, _POSSIBLE, every[0][2])]
         every += _against(sample, ends, nodes)
         points, why = sum(each[1] for each in every), ", and ".join(each[2] for each in every)
         if points >= _POSSIBLE:
@@ -167,14 +169,15 @@ def _from_places(
     indexed = sample.width > 2 and (
         sample[0].folded in _INDEXES if sample.names else not sample[0].values
     )
-    plain = len(set(map(len, sample.rows))) < 3 and not sample.header.sided
-    for a, b in pairwise(column for column in nodes if not _is_label(column, nodes)):
-        if plain and a.kind is b.kind is not Kind.ADDRESS and not (a.name and a.is_category):
-            found[a.index, b.index] = _POSSIBLE, "they are the first two columns that are alike"
-            break
     first = int(indexed)
     if _begins_with_edges(sample[first], sample[first + 1], nodes, sample, options):
         found[first, first + 1] = _READABLE, "they come first"
+    elif len(set(map(len, sample.rows))) < 3 and not sample.header.sided:
+        for a, b in pairwise(column for column in nodes if not _is_label(column, nodes)):
+            unlikely = (a.name and a.is_category) or (a.is_key and not b.is_key and a.index == 0)
+            if a.kind is b.kind is not Kind.ADDRESS and not unlikely:
+                found[a.index, b.index] = _POSSIBLE, "they are the first two columns that are alike"
+                break
     if indexed and sample[0].kind is sample[1].kind and len(sample[0].values) < len(sample.rows):
         found[0, 1] = _POSSIBLE, "the unnamed first column repeats itself, unlike an index"
     odd = None if indexed else odd_column(numbers)
@@ -200,8 +203,12 @@ def _against(sample: Sample, ends: Pair, nodes: list[Column]) -> Iterator[Eviden
         yield ends, -_STRONG, "but one is empty"
     elif ranged and all(x[0].isdigit() and (len(x), x) <= (len(y), y) for x, y in spans):
         yield ends, -_STRONG, "but each row's values may be a range"
-    elif _is_provenance(a, b, nodes) or (not a.name and any(_is_label(c, nodes) for c in (a, b))):
-        yield ends, -_STRONG, "but one has a few values of its own, as a category has"
+    elif _is_provenance(a, b, nodes):
+        yield (
+            ends,
+            -_STRONG,
+            "but the source has only a few values, and may say where rows came from",
+        )
     elif sample.commented and a.name and ends != (0, 1):
         yield ends, -_STRONG, "but only a comment gives the names"
     if (a.kind is Kind.ADDRESS) != (b.kind is Kind.ADDRESS):
@@ -211,7 +218,7 @@ def _against(sample: Sample, ends: Pair, nodes: list[Column]) -> Iterator[Eviden
 def _is_provenance(a: Column, b: Column, nodes: list[Column]) -> bool:
     """Whether a column named `source` may say where each row came from."""
     alike = [column for column in nodes if column.kind in (Kind.NAME, b.kind)]
-    return a.folded in ("source", "origin") and a.kind is Kind.NAME and _is_label(a, alike)
+    return a.folded == "source" and a.kind is Kind.NAME and _is_label(a, alike)
 
 
 def _share_nodes(a: Column, b: Column) -> bool:
@@ -265,12 +272,15 @@ def _begins_with_edges(
     keys = all(column.folded.endswith("id") for column in (a, b))
     if hosts := sum(column.kind is Kind.ADDRESS for column in others):  # then it is only a rival
         varied = not any(column.is_key or column.is_category for column in (a, b))
-        return varied and hosts == 2 and (keys or a.kind is b.kind is Kind.NAME)
+        things = all(column in nodes and not ATTRIBUTE.search(column.folded) for column in (a, b))
+        rival = things or a.kind is b.kind is Kind.NAME
+        return varied and hosts == 2 and rival and Kind.ADDRESS not in (a.kind, b.kind)
     if a.kind is not b.kind:
         stated = (options.bipartite or keys) and a in nodes and b in nodes and len(a.values) > 1
         return stated and all(column.is_category for column in others)
     if a.kind is Kind.NAME:
-        return all(c.kind is not Kind.NAME or _is_label(c, nodes) for c in others)
+        third = sample[b.index + 1]
+        return third not in nodes or third.kind is not Kind.NAME or _is_label(third, nodes)
     return keys or sample.width - a.index <= 4  # two nodes, a weight and a time
 
 
@@ -293,9 +303,10 @@ def advice(sample: Sample, candidate: Candidate) -> str:
 def _refusal(sample: Sample, tied: list[Candidate]) -> InputError:
     widths = set(map(len, sample.rows))
     shifting = len(widths) > 1 and not sample.names and len(sample.of_kind(Kind.ADDRESS)) > 2
-    flags = "" if shifting else " or ".join(advice(sample, each) for each in tied[:3])
+    ragged = len(widths) > 2 and not sample.names
+    flags = "" if shifting or ragged else " or ".join(advice(sample, each) for each in tied[:3])
     fix = f"give {flags}" if flags else "name them with --columns"
-    if len(widths) > 2 and not sample.names:
+    if ragged:
         fix += ", or give --format adjlist or metis if each row lists a node's neighbours"
     for column in sample.of_kind(Kind.NAME):
         if not tied and all(" " in value and address_in(value) for value in column.values):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
@@ -61,8 +61,8 @@ class TableReader:
         raw, offsets = columns.read(column, self.options), table[0, :count]
         if columns.values:
             parts = map(column, columns.values)
-            zero = np.all([are_zero(text, part.starts, part.ends) for part in parts], axis=0)
-            raw.skipped[ZERO] = int(zero.sum())
+            zero = reduce(np.logical_and, (are_zero(text, p.starts, p.ends) for p in parts))
+            raw.skipped[ZERO] = int(np.count_nonzero(zero))
             raw, offsets = (raw.take(~zero), offsets[~zero]) if zero.any() else (raw, offsets)
         raw = replace(raw, faults=self._check_directives(data, used))
         self._account_for(problems, data, raw)
