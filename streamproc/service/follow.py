@@ -30,7 +30,7 @@ def follow(settings: Settings, heartbeat: Heartbeat) -> None:
 
 @contextmanager
 def following(settings: Settings, heartbeat: Heartbeat, metrics: Metrics) -> Iterator[None]:
-    """Follow on a thread of its own. If that fails, it stops the heartbeat, and its error is raised."""
+    """Follow on a thread of its own. A failure stops the heartbeat, and is raised here."""
     own = heartbeat.companion()
     follower = Follower(settings, own, IngestMetrics(settings.name, metrics.registry))
     with ThreadPoolExecutor(1, "ingest") as thread:

@@ -31,7 +31,7 @@ class Heartbeat:
         return max([time.monotonic() - self._last_beat, *(c.silence for c in self._companions)])
 
     def companion(self) -> "Heartbeat":
-        """Return a heartbeat for a second loop, which stops with this one and counts in its health."""
+        """Return a second loop's heartbeat, which stops with this one and counts in its health."""
         self._companions.append(companion := Heartbeat())
         return companion
 

@@ -67,7 +67,7 @@ class Follower:
         self._uncommitted = _Uncommitted()
 
     def run(self) -> None:
-        """Follow until the heartbeat is stopped, which raises Interrupted, or a retry cannot help."""
+        """Follow until the heartbeat stops, which raises Interrupted, or a retry cannot help."""
         while True:
             try:
                 self._connect_and_follow()
