@@ -98,17 +98,17 @@ def footprint(job: Job) -> Footprint:
     return Footprint(fixed, per_edge)
 
 
-def budget_within(memory: int, job: Job) -> int:
+def budget_within(memory: int, job: Job, at_most: int | None = None) -> int:
     """Return the largest budget, to three digits, that keeps the job within this many bytes."""
     cost, least = footprint(job), max(MIN_BUDGET, BUDGET_PER_TOP_NODE * job.top)
     if memory < cost.at(least):
         raise UsageError(
-            f"--memory {memory / _MB:,.6g}MB is too small for this job: "
+            f"--memory {memory / _MB:g}MB is too small for this job: "
             f"the least that would do is {spell_bytes(cost.at(least))}"
         )
     budget = min((memory - cost.fixed) // cost.per_edge, MAX_BUDGET)
     step: int = 10 ** (len(str(budget)) - 3)
-    return max(budget // step * step, least)
+    return min(max(budget // step * step, least), at_most or MAX_BUDGET)
 
 
 def parse_bytes(value: object) -> int:
