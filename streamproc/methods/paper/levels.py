@@ -19,11 +19,13 @@ EXPONENTS = np.r_[0 : MAX_EXPONENT + 1, -MAX_EXPONENT:0]
 
 @dataclass(frozen=True)
 class Levels:
+    """The levels for one value of T, and the rates and thresholds at each of them."""
+
     cycles: float
     """T: the number of four-cycles that the rates and thresholds are set for."""
     delta: float
     max_window: int | None = None
-    """Cuts local minimality short of the paper's δ²κ."""
+    """The most levels that local minimality looks down. None looks down to the paper's δ²κ."""
 
     @property
     def root(self) -> float:
@@ -32,6 +34,7 @@ class Levels:
 
     @property
     def top(self) -> int:
+        """The highest level, at which κ reaches √T."""
         return math.ceil(math.log2(self.root))
 
     @property
@@ -40,11 +43,11 @@ class Levels:
         return min(self.max_window or round(-2 * math.log2(self.delta)), 2 * self.top)
 
     def asked_about(self, level: int) -> range:
-        """The levels at which a configuration realised at this one is judged."""
+        """Return the levels at which a configuration realised at `level` is judged."""
         return range(max(level - self.window, -level), level + 1)
 
     def rate(self, amplification: float, exponent: Ints) -> Floats:
-        """p1 = aκ/√T for a positive exponent and p2 = a/κ for a negative one, clipped at 1."""
+        """Return p1 = aκ/√T at a positive exponent and p2 = a/κ at a negative one, at most 1."""
         return np.minimum(1.0, amplification * 2.0**exponent / self.root)
 
     def node_threshold(self, exponent: Ints) -> Floats:

@@ -1,4 +1,4 @@
-"""How the oracles, which call each other several layers deep, are compiled."""
+"""Helpers for compiling the oracles, which call each other several layers deep."""
 
 from collections.abc import Callable
 from typing import Any, cast
@@ -9,7 +9,7 @@ from numba.extending import register_jitable
 from streamproc.graph.jit import F
 
 word = cast(Callable[[Any], int], np.int64)
-"""An int64. numba would compile a function again for each narrower type that it is given."""
+"""Casts to int64. numba would compile a function again for each narrower type that it is given."""
 
 
 def nested(function: F) -> F:
@@ -23,7 +23,7 @@ def nested(function: F) -> F:
 
 @nested
 def pack(first: int, second: int) -> int:
-    """Two node numbers in one word."""
+    """Pack two 32-bit numbers, usually nodes, into one int64."""
     return word(first) << 32 | word(second)
 
 

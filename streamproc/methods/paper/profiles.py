@@ -29,7 +29,7 @@ _LOG_NODES = 64  # log n: node ids have 64 bits
 
 
 class OracleAmplifications(NamedTuple):
-    """Each oracle samples as the main algorithm does, with one of these in place of a."""
+    """The amplification of each oracle, which takes the place of a in its sampling rates."""
 
     node: float
     edge: float
@@ -39,11 +39,13 @@ class OracleAmplifications(NamedTuple):
 
 @dataclass(frozen=True)
 class CountingConstants:
+    """The parameters of counting under one profile, for one value of T."""
+
     levels: Levels
     least: float
     """Below this amplification the estimate is of no use."""
     enough: float
-    """From this one on, further replicates are a better use of the budget than higher rates."""
+    """Above this amplification, the budget is better spent on more replicates."""
     most: float
     """The amplification that is used when the budget allows it."""
     oracles: OracleAmplifications
@@ -54,12 +56,12 @@ class CountingConstants:
     trusted: float = 0.0
     """There is no upper bound unless the replicates' amplifications add up to this."""
     copies: int = 1
-    """Each has an equal share of the budget as its space cap."""
+    """The number of copies. Each has an equal share of the budget as its space cap."""
     shared_variates: bool = False
     """Whether a node has one variate for the main samples and one for a copy's oracles. If not,
     it has one for each label in each replicate, and each replicate has oracles of its own."""
     may_hold_all: bool = False
-    """Whether a graph that fits the budget is held whole, wanted by the samples or not."""
+    """Whether a graph that fits the budget is held whole, even edges that no sample wants."""
 
 
 class DetectionConstants(NamedTuple):
@@ -70,7 +72,7 @@ class DetectionConstants(NamedTuple):
 def oracles_for_hits(
     delta: float, *, node: float, edge: float, refined_edge: float, wedge: float
 ) -> OracleAmplifications:
-    """The rates at which each oracle expects this many hits from a query at its threshold."""
+    """Return the amplifications at which a query at the threshold expects the given hits."""
     return OracleAmplifications(
         node=(node * delta**1.5) ** (1 / 3),
         edge=edge * delta**2,
@@ -87,7 +89,9 @@ def practical_counting(
     node_hits: float = 600,
     replicates: int = 16,
 ) -> CountingConstants:
-    """`benchmarks.paper choices` varies the arguments, and `hard` and `real` set the rest.
+    """Return the constants of the practical profile.
+
+    `benchmarks.paper choices` varies the arguments, and `hard` and `real` set the rest.
 
     A window of 2 reaches the mirror of level 1. A longer one counts fewer cycles twice, and the
     oracles store more. Hits that share sampled nodes come in clumps, so the node oracle needs
@@ -115,7 +119,7 @@ def practical_counting(
 
 
 def independent_counting(cycles: float) -> CountingConstants:
-    """The practical profile of checkpoints that name no sampling scheme. They finish with it."""
+    """Return the constants under which a checkpoint that names no sampling scheme finishes."""
     levels = Levels(cycles, 1 / 8)
     oracles = oracles_for_hits(levels.delta, node=600, edge=16, refined_edge=256, wedge=16)
     return CountingConstants(
@@ -131,12 +135,15 @@ def independent_counting(cycles: float) -> CountingConstants:
 
 
 def pilot_rate_for(levels: Levels) -> float:
-    """A few hundredths of what independent oracles store, so it too falls with √T."""
+    """Return the pilot sample's rate at amplification 1.
+
+    The sample is a few hundredths of what independent oracles store, so it too falls with √T.
+    """
     return 2 / (levels.delta * levels.root) ** 2
 
 
 def proven_counting(cycles: float, error: float) -> CountingConstants:
-    """Theorem 1.1's constants for ε = `error`. The docs give the reason for each number."""
+    """Return Theorem 1.1's constants for ε = `error`. docs/paper.md explains the numbers."""
     log = max(1.0, math.log2(cycles))
     delta = max(error, _LEAST_ERROR) / (2098 * log**3)
     levels = Levels(cycles, delta)
@@ -171,5 +178,5 @@ def detection_constants(cycles: float, profile: Profile) -> DetectionConstants:
 
 
 def _amplified(amplification: float, queries: float) -> float:
-    """Divide by the square of the oracle's accuracy, 1/(600·queries), short of overflowing."""
+    """Divide the amplification by the oracle's squared accuracy, (600·queries)⁻², up to 1e200."""
     return min(amplification * (600 * queries) * (600 * queries), 1e200)

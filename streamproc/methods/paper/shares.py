@@ -6,7 +6,7 @@ from streamproc.graph.arrays import Ids
 
 
 def unrelated_edges(count: int = 1 << 16) -> tuple[Ids, Ids]:
-    """Edges with no end in common. The share of them that a rule wants is its expected share."""
+    """Return edges with no end in common, on which to measure the share that a sample keeps."""
     ends = np.arange(2 * count, dtype=np.uint64)
     return ends[:count], ends[count:]
 

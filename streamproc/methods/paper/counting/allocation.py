@@ -18,7 +18,7 @@ from streamproc.methods.paper.sampling.edge_sets import (
 from streamproc.methods.paper.sampling.node_sets import NodeSets
 
 _BLOCK = 1 << 13
-"""Edges ranked at a time. More save calls, and overflow the cache: `benchmarks.paper speed`."""
+"""The edges ranked at a time. More save calls, and overflow the cache: `benchmarks.paper speed`."""
 
 _HINT_MARGIN = 1.25
 """How far m may exceed its hint before leaving out the R sets can lose a heavy edge. More keeps
@@ -27,16 +27,18 @@ them, and their space, for more graphs. It is well above the error of `guided`'s
 
 @dataclass(frozen=True)
 class Allocation:
+    """One copy's replicates, and the order in which they give up edges when its store is full."""
+
     constants: CountingConstants
     replicates: list[NodeSets]
     pilot_key: np.uint64
-    """The pilot sample is small and uniform. It gives m, and foretells the later passes."""
+    """The hash key of the pilot sample, which estimates m and forecasts the later passes."""
 
     @classmethod
     def draw(
         cls, constants: CountingConstants, seed: int, copy: int = 0, edges: float | None = None
     ) -> Self:
-        """`edges` is a hint of m."""
+        """Derive one copy's replicates from the seed. `edges` is a hint of m."""
         c = constants
         if c.shared_variates:
             sets = NodeSets.draw(c.levels, seed, copy, c.oracles)
@@ -50,7 +52,7 @@ class Allocation:
         return cls(c, [replace(sets, adjacent=adjacent) for sets in replicates], pilot_key)
 
     def priorities(self, u: Ids, v: Ids) -> Floats:
-        """The order in which a full store keeps edges, in bands.
+        """Return each edge's priority. A full store keeps the lowest, and they fall in bands.
 
         Below 1 is what the first replicate needs at the least useful amplification, spread
         evenly, so that a threshold down there still leaves a uniform pilot sample. Then comes the
@@ -69,33 +71,35 @@ class Allocation:
         return priorities
 
     def within(self, threshold: float) -> tuple[float, int]:
-        """The amplification, and the number of replicates, that edges of lower priority serve."""
+        """Return the amplification and replicate count whose edges all lie below `threshold`."""
         c = self.constants
         reach = threshold * c.least
         amplification = max(min(reach, c.enough), min(reach / 2.0**c.replicates, c.most))
         return amplification, 1 + sum(c.enough * 2.0**i < reach for i in range(1, c.replicates))
 
     def wanted_above(self, count: int, u: Ids, v: Ids) -> Floats:
-        """The amplification above which one of the first `count` replicates wants each edge."""
+        """Return the amplification above which one of the first `count` replicates wants an
+        edge."""
         lowest = np.empty(len(u))
         for rows, least in self._least_by_block(count, u, v):
             lowest[rows] = least.min(axis=0)
         return lowest
 
     def holders(self, count: int, amplification: float, u: Ids, v: Ids) -> Flags:
-        """Shape (samples, edges): which samples of the first `count` replicates want each edge."""
+        """Return which samples of the first `count` replicates want each edge: (samples, edges)."""
         held = np.zeros((len(SAMPLES), len(u)), np.bool_)
         for sets in self.replicates[:count]:
             held |= least_amplifications(sets, u, v) < amplification
         return held
 
     def in_pilot(self, amplification: float, u: Ids, v: Ids) -> tuple[Flags, float]:
-        """Which edges are in the pilot sample, and its rate."""
+        """Return which edges are in the pilot sample, and its rate."""
         rate = min(1.0, self.constants.pilot_rate * amplification)
         return edge_uniforms(u, v, self.pilot_key) < rate, rate
 
     def _least_by_block(self, count: int, u: Ids, v: Ids) -> Iterator[tuple[slice, Floats]]:
-        """Shape (replicates, edges of a block)."""
+        """Yield blocks of rows, with the amplification above which each replicate wants each
+        edge."""
         replicates = self.replicates[:count]
         for start in range(0, len(u), _BLOCK):
             rows = slice(start, start + _BLOCK)
@@ -108,12 +112,12 @@ class Allocation:
 
 
 def can_have_heavy_edge(constants: CountingConstants, edges: float) -> bool:
-    """Any other edge forms at most two cycles with a given one."""
+    """Return whether a graph of this size can have a heavy edge. None lies on over 2m cycles."""
     return bool(2 * edges > constants.levels.edge_threshold(np.zeros(1, np.int64))[0])
 
 
 def _rotations(constants: CountingConstants, copy: int) -> list[float]:
-    """Evenly spaced over all copies, so that the replicates sample different nodes.
+    """Return a copy's rotations, spaced evenly over all copies to sample different nodes.
 
     They come in the order of a van der Corput sequence, so the first few are well spread too.
     """
@@ -124,7 +128,7 @@ def _rotations(constants: CountingConstants, copy: int) -> list[float]:
 
 @kernel
 def _banded(least: Floats, enough: float, most: float, beyond: float) -> Floats:
-    """Each edge's lowest band over the replicates, on the scale of amplifications."""
+    """Return each edge's lowest band over the replicates, on the scale of amplifications."""
     banded = np.full(least.shape[1], beyond)
     above_all = 2.0 ** len(least)
     for replicate in range(len(least)):

@@ -12,19 +12,23 @@ from streamproc.methods.paper.sampling.stored import Stored
 
 @dataclass(frozen=True)
 class Collected:
+    """A copy's stored edges and settings after the passes so far."""
+
     stored: Stored
     amplification: float
     replicates: int
-    """How many fit the space cap. They are the first of the allocation's. 0 drops the copy."""
+    """How many of the allocation's first replicates fit the space cap. 0 drops the copy."""
     sizes: dict[str, int]
-    """Stored edges by sample."""
+    """The number of stored edges in each sample."""
     edges: float
     """The estimate of m."""
     whole: bool
+    """Whether every edge of the graph is stored."""
     split_edges: int
     passes: int = 1
 
     def dropped(self) -> Self:
+        """Return this copy with no edges and no replicates."""
         nothing = Stored(self.stored.u[:0].copy(), self.stored.v[:0].copy())
         return replace(self, stored=nothing, replicates=0, sizes=dict.fromkeys(SAMPLES, 0))
 

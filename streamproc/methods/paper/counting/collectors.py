@@ -15,19 +15,21 @@ from streamproc.methods.paper.sampling.edge_sets import SAMPLES
 from streamproc.sketches.bottom_k import BottomKSample
 
 PANEL = 1 << 13
-"""How many edges stand for a larger store when its samples are measured."""
+"""The number of edges on which the sizes of a larger store's samples are estimated."""
 _DRIFT = 2
-"""They are measured again when the store has changed by this factor. Both constants trade time
-for the precision of a metric, and leave the answer as it is."""
+"""The sizes are estimated again when the store has changed by this factor. Both constants trade
+time for the precision of a metric, and leave the answer as it is."""
 
 
 def sizes_by_sample(holders: Flags, size: int) -> dict[str, int]:
-    """From who holds each edge of a panel, to the edges that each sample has in the store."""
+    """Estimate each sample's size in a store of `size` edges, from who holds a part of them."""
     counts = holders.sum(axis=1) * size / max(holders.shape[1], 1)
     return dict(zip(SAMPLES, map(round, counts.tolist()), strict=True))
 
 
 class CopyCollector(Collector):
+    """Collects one copy's edges in one pass."""
+
     def __init__(self, capacity: int) -> None:
         self.sample = BottomKSample(capacity)
         self._panel: Flags = np.zeros((len(SAMPLES), 0), np.bool_)
@@ -40,7 +42,7 @@ class CopyCollector(Collector):
         self.sample.merge(arrays)
 
     def sizes(self) -> dict[str, int]:
-        """Held edges by sample. To be cheap, a large store is measured on a part, now and then."""
+        """Return the number of edges in each sample. For a large store it is an estimate."""
         size, threshold = len(self.sample), self.sample.threshold
         was_size, was_threshold = self._measured_at
         if size > _DRIFT * was_size or threshold * _DRIFT < was_threshold:
@@ -50,11 +52,11 @@ class CopyCollector(Collector):
 
     @abstractmethod
     def _holders(self, u: Ids, v: Ids) -> Flags:
-        """Shape (samples, edges)."""
+        """Return which samples want each edge, as (samples, edges)."""
 
 
 class FirstCollector(CopyCollector):
-    """The first pass. A full store's threshold falls through the allocation's bands."""
+    """Collects the first pass. Once the store is full, it evicts by `Allocation.priorities`."""
 
     def __init__(self, allocation: Allocation, budget: int) -> None:
         super().__init__(budget)
@@ -87,7 +89,7 @@ class FirstCollector(CopyCollector):
 
 
 class LaterCollector(CopyCollector):
-    """The second or third pass.
+    """Collects the second or third pass.
 
     An edge's priority is the place of the first replicate that wants it, so the threshold says
     how many replicates got all that they wanted.
@@ -105,6 +107,7 @@ class LaterCollector(CopyCollector):
         self.sample.add(batch, places.min(axis=0, initial=np.inf))
 
     def survivors(self, replicates: int) -> int:
+        """Return how many of the first `replicates` got every edge that they wanted."""
         return sum(place < self.sample.threshold for place in range(1, replicates + 1))
 
     def space(self) -> Space:
@@ -118,7 +121,7 @@ class LaterCollector(CopyCollector):
 
 
 class AllCopies(Collector):
-    """A pass of every copy. Each has its own store, so one's bad luck costs the others nothing."""
+    """Runs one pass of every copy. Each has its own store, so an overflow affects only that one."""
 
     def __init__(self, copies: Sequence[CopyCollector]) -> None:
         self.copies = copies
@@ -143,7 +146,7 @@ class AllCopies(Collector):
 
 
 def nest_copies(copies: Sequence[Arrays]) -> Arrays:
-    """The first copy's arrays have no prefix, as in checkpoints that know of only one."""
+    """Join the copies' arrays. The first has no prefix, as in checkpoints of a single copy."""
     arrays = dict(copies[0])
     for copy, own in enumerate(copies[1:], 1):
         arrays |= nest(f"copy{copy}", own)

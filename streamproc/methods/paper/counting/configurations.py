@@ -28,15 +28,17 @@ _BUSY_HERE, _BUSY_BELOW = 1, 2
 
 
 class ReplicateEstimate(NamedTuple):
-    """What one replicate found."""
+    """One replicate's estimate of the count, and of that estimate's variance."""
 
     estimate: float
     variance: float
     counted: Ints
-    """Shape (2, levels): the realised LLM configurations, opposite and adjacent."""
+    """The number of realised LLM configurations at each level: opposite, then adjacent."""
 
 
 class _Sums(NamedTuple):
+    """The totals that each LLM configuration is added to, and its weights in the variance."""
+
     spreads: Floats
     counted: Ints
     per_node: Floats
@@ -45,7 +47,7 @@ class _Sums(NamedTuple):
 def estimate_replicate(
     o: Oracles, ends: Indices, levels: Levels, amplification: float
 ) -> ReplicateEstimate | None:
-    """The Horvitz–Thompson estimate, or None if the graph's allowance of steps ran out."""
+    """Return the Horvitz–Thompson estimate, or None if the graph's allowance of steps ran out."""
     rates = levels.rate(amplification, EXPONENTS)
     weights = (rates * rates[-EXPONENTS]) ** -2.0
     # A node adds (1 - p)·(its weighted count)² to the variance; sum the roots, then square.
@@ -61,6 +63,7 @@ def estimate_replicate(
 
 @kernel
 def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
+    """Add every realised LLM configuration to `sums`, unless the steps run out first."""
     g, levels = o.graph, sums.counted.shape[1]
     # An opposite configuration is found from its node of highest degree, in S1 or in S2.
     for top in range(len(g.ids)):
@@ -88,7 +91,7 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
 
 @nested
 def _count_opposite(o: Oracles, top: int, sign: int, level: int, window: int, sums: _Sums) -> None:
-    """List the onions below one node, and keep the halves that are light at this level.
+    """Count the opposite LLM configurations at `level` whose node of highest degree is `top`.
 
     The sign is 1 for a node in S1, and -1 for one in S2.
     """
@@ -124,10 +127,11 @@ def _count_opposite(o: Oracles, top: int, sign: int, level: int, window: int, su
 def _count_pairs(
     o: Oracles, top: int, far: int, halves: Ints, sign: int, level: int, window: int, sums: _Sums
 ) -> None:
-    """`is_llm` for each two light halves, asking only what they have not settled.
+    """Count the pairs of light wedges between `top` and `far` that form an LLM configuration.
 
-    Beside its middle, a half holds for how many levels down it is heavy, and two flags: whether
-    the middle may end a heavy wedge, here and one level down.
+    This is `is_llm` without the queries that are already settled. Each of `halves` packs a wedge's
+    middle, for how many levels down the wedge is heavy, and two flags: whether the middle may end a
+    heavy wedge, here and one level down.
     """
     for i in range(len(halves)):
         middle, facts = unpack(halves[i])

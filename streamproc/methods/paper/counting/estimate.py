@@ -1,4 +1,4 @@
-"""From the stored samples to the answer: the replicates' counts, and what to warn of."""
+"""Turns the stored samples into the answer: an estimate, its interval and its warnings."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ MAX_STEPS = 180_000_000
 More keeps the amplification when T is understated, and takes longer: `benchmarks.paper hints`."""
 
 _STEPS_PER_EDGE = 30
-"""What a large store adds to each replicate's share of that."""
+"""The steps that each stored edge adds to a replicate's share of MAX_STEPS."""
 
 _UNDERSTATED = 4
 """With more cycles than this many times T, a noticeable share has no light configuration. More
@@ -30,7 +30,7 @@ bounds more runs, and more of them wrongly: the rows for T/3 in `benchmarks.pape
 def replicate_estimates(
     allocation: Allocation, collected: Collected, amplification: float
 ) -> list[ReplicateEstimate] | None:
-    """The count of each replicate that a copy kept, or None if one takes too long."""
+    """Return the estimate of each replicate that a copy kept, or None if one takes too long."""
     stored, found, memo = collected.stored, [], None
     constants = allocation.constants
     steps = MAX_STEPS // (constants.copies * constants.replicates) + _STEPS_PER_EDGE * len(stored)
@@ -47,6 +47,7 @@ def replicate_estimates(
 
 
 def conclude(allocations: list[Allocation], copies: list[Collected], restarts: int = 0) -> Estimate:
+    """Return the answer from all copies' samples. It is exact if one copy holds every edge."""
     alive = [pair for pair in zip(allocations, copies, strict=True) if pair[1].replicates]
     for allocation, collected in alive:
         if collected.whole:
@@ -93,7 +94,7 @@ def conclude(allocations: list[Allocation], copies: list[Collected], restarts: i
 def _within_allowance(
     allocation: Allocation, collected: Collected, in_sample: int
 ) -> tuple[float, list[ReplicateEstimate]]:
-    """The replicates' counts, at an amplification that is halved until they can be listed."""
+    """Halve the amplification until the replicates can be listed; return it and their estimates."""
     constants, amplification = allocation.constants, collected.amplification
     # The samples of a lower amplification lie within those of a higher one.
     while (found := replicate_estimates(allocation, collected, amplification)) is None:
@@ -113,7 +114,7 @@ def _doubts(
     in_sample: int,
     total_amplification: float,
 ) -> Iterator[str]:
-    """The reasons to give no upper bound."""
+    """Yield a warning for each reason to give no upper bound."""
     assumed = constants.levels.cycles
     if max(value, in_sample) > _UNDERSTATED * assumed or in_sample > (high or math.inf):
         yield (
@@ -134,7 +135,7 @@ def _doubts(
 
 
 def _checked_against_whole_graph(allocation: Allocation, collected: Collected) -> Estimate:
-    """One replicate counts as ever, but where the truth is at hand, the truth is the answer."""
+    """Return the exact count, with a warning if one replicate's estimate differs from it."""
     cycles = count_cycles(collected.stored.graph)
     found = replicate_estimates(
         allocation, replace(collected, replicates=1), collected.amplification

@@ -1,4 +1,4 @@
-"""Between passes: settle a copy's amplification, and which of its replicates go on."""
+"""Fits a copy to its space cap between passes, by choosing its amplification and replicates."""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ from streamproc.methods.paper.sampling.stored import Stored
 _RESERVE = 1 / 32
 """The share of the budget kept free for closing edges too rare for the pilot sample to show."""
 _FORECAST_MARGIN = 0.5
-"""Added to the later passes' forecast. More wastes space; less loses replicates in them."""
+"""The margin on the later passes' forecast. More wastes space; less loses replicates in them."""
 _STEP = 0.85
 """Finer steps of the amplification waste less of the budget, and take more forecasts."""
 _HOPELESS = 3
@@ -30,6 +30,8 @@ drops copies that would have fitted. `benchmarks.paper real` shows the effect of
 
 
 def after_first_pass(allocation: Allocation, first: FirstCollector, cap: int) -> Collected:
+    """Keep the amplification and replicates for which the later passes are expected to fit
+    `cap`."""
     stored, threshold = Stored(*first.sample.edges()), first.sample.threshold
     amplification, count = allocation.within(threshold)
     edges = float(len(stored))
@@ -49,6 +51,7 @@ def after_first_pass(allocation: Allocation, first: FirstCollector, cap: int) ->
 
 
 def after_later_pass(before: Collected, later: LaterCollector) -> Collected:
+    """Add a later pass's edges to a copy, and drop the replicates whose edges did not fit."""
     after = replace(
         before,
         stored=before.stored.with_edges(*later.sample.edges()),
@@ -61,14 +64,17 @@ def after_later_pass(before: Collected, later: LaterCollector) -> Collected:
 
 
 def _edges_from_thinned_pilot(allocation: Allocation, stored: Stored, threshold: float) -> float:
-    """m, when not even one replicate fits. One is added, as a tiny store may hold no pilot edge."""
+    """Estimate m when not even one replicate fits.
+
+    The count is raised by one, as a tiny store may hold no edge of the pilot sample.
+    """
     pilot, rate = allocation.in_pilot(allocation.constants.least, stored.u, stored.v)
     return (int(np.count_nonzero(pilot)) + 1) / (rate * max(threshold, 1e-9))
 
 
 @dataclass(frozen=True)
 class _Forecast:
-    """Tries the later passes on the pilot sample, at an amplification and a replicate count."""
+    """Forecasts the later passes' space by running them on the pilot sample."""
 
     allocation: Allocation
     stored: Stored
@@ -76,9 +82,9 @@ class _Forecast:
     pilot_rate: float
 
     def best_within(self, room: float, amplification: float, count: int) -> tuple[float, int]:
-        """The largest setting, from this one down, that is expected to fit.
+        """Return the largest amplification and replicate count, up to these, expected to fit.
 
-        Failing that the smallest is tried, unless it is hopeless: then no replicate is.
+        If none is, return the smallest, or a count of 0 if even that is far too large.
         """
         if self._needs(amplification, count) <= room:
             return amplification, count
@@ -90,12 +96,13 @@ class _Forecast:
         return amplification, count if self._needs(amplification, count) < _HOPELESS * room else 0
 
     def kept(self, amplification: float, count: int) -> Stored:
+        """Return the stored edges that the first `count` replicates want at this amplification."""
         u, v = self.stored.u, self.stored.v
         wanted = self.allocation.wanted_above(count, u, v) < amplification
         return Stored(u[wanted], v[wanted])
 
     def _needs(self, amplification: float, count: int) -> float:
-        """The edges stored by the end, with a margin; 0 if the later passes add none."""
+        """Forecast the edges stored by the end, with a margin; 0 if the later passes add none."""
         kept = self.kept(amplification, count)
         later = LaterPass(kept, self.allocation.replicates[:count], amplification, {2, 3})
         if not later.wants_edges:
@@ -109,7 +116,7 @@ class _Forecast:
 def _retreat(
     allocation: Allocation, amplification: float, count: int
 ) -> Iterator[tuple[float, int]]:
-    """Ever smaller settings, in the order of the allocation's bands."""
+    """Yield ever smaller (amplification, replicates), in the order of the allocation's bands."""
     least, enough = allocation.constants.least, allocation.constants.enough
     while count > 1 or amplification > least:
         if count > 1 and amplification <= enough:

@@ -1,4 +1,4 @@
-"""One estimate with its interval, from those of the replicates."""
+"""Combines the replicates' estimates into one estimate with a confidence interval."""
 
 import math
 from statistics import NormalDist, fmean, median, variance
@@ -8,14 +8,14 @@ from streamproc.methods.paper.counting.configurations import ReplicateEstimate
 
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 _LLM_RANGE = (0.97, 1.01)
-"""LLM configurations per cycle, as test_llm.py bounds them. The interval is widened by this."""
+"""The range of LLM configurations per cycle, as test_llm.py bounds it. It widens the interval."""
 
 Interval = tuple[float, float, float | None]
 """The estimate, and the low and high end."""
 
 
 def mean_interval(found: list[ReplicateEstimate], dropped: int) -> Interval:
-    """For stratified replicates, whose errors cancel in a mean and would not in a median.
+    """Return the mean of stratified replicates, whose errors would not cancel in a median.
 
     A copy is dropped for having sampled busy nodes, so leaving it out would bias the mean
     downwards. The highest replicate stands in for each, as in a winsorised mean.
@@ -26,19 +26,20 @@ def mean_interval(found: list[ReplicateEstimate], dropped: int) -> Interval:
 
 
 def median_interval(found: list[ReplicateEstimate]) -> Interval:
-    """The paper's median trick, for independent replicates."""
+    """Return the median of independent replicates, as in the paper's median trick."""
     value = median(each.estimate for each in found)
     return _around(value, _replicate_variance(found) * math.pi / 2 / len(found))
 
 
 def _replicate_variance(found: list[ReplicateEstimate]) -> float:
-    """The larger of two estimates: the replicates' own, and their spread."""
+    """Estimate one replicate's variance as the larger of their own figures' mean and their
+    spread."""
     own = fmean(each.variance for each in found)
     return max(own, variance(each.estimate for each in found)) if len(found) > 1 else own
 
 
 def _around(value: float, its_variance: float) -> Interval:
-    """A normal interval around the logarithm."""
+    """Return the value with an interval that is normal on the log scale."""
     if value == 0:
         return 0.0, 0.0, None
     relative_error = math.sqrt(its_variance) / value

@@ -1,4 +1,4 @@
-"""The later passes: edges too many to sample blindly, kept only where a cycle needs them."""
+"""The rules of passes 2 and 3, which keep an edge only if a stored path or cycle needs it."""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -41,7 +41,7 @@ class _View(NamedTuple):
     graph: SampledGraph
     lowest: Array
     highest: Array
-    """By node: the levels at which it may end a path to close. They spare most edges a walk."""
+    """The range of levels at which each node may end a path to close. It spares most walks."""
 
 
 class LaterPass:
@@ -55,7 +55,7 @@ class LaterPass:
         self._patterns = PATTERNS if 2 in passes else _THIRD_PASS_PATTERNS
 
     def wanted(self, u: Ids, v: Ids) -> Flags:
-        """Shape (replicates, edges): whether the replicate wants the edge and lacks it."""
+        """Return whether each replicate wants and lacks each edge, as (replicates, edges)."""
         patterns = self._patterns
         if self._replicates and self._replicates[0].oracles_share_a_variate:
             # The wedge oracle's paths then include those of the other oracles.
@@ -63,12 +63,12 @@ class LaterPass:
         return np.asarray(self._sample_bits(u, v, patterns) > 0)
 
     def holders(self, u: Ids, v: Ids) -> Flags:
-        """Shape (samples, edges): the same by sample, for any replicate."""
+        """Return whether each sample wants each edge in any replicate, as (samples, edges)."""
         bits = np.bitwise_or.reduce(self._sample_bits(u, v, self._patterns), axis=0)
         return np.asarray(bits >> np.arange(len(SAMPLES), dtype=np.uint8)[:, None] & 1, np.bool_)
 
     def _sample_bits(self, u: Ids, v: Ids, patterns: Ints) -> Array:
-        """Shape (replicates, edges): a bit for each sample that wants the edge."""
+        """Return a bit mask of the samples that want each edge, as (replicates, edges)."""
         wanted = np.zeros((len(self._replicates), len(u)), np.uint8)
         if not self.wants_edges or not len(u):
             return wanted
@@ -94,7 +94,7 @@ class LaterPass:
 
     @cached_property
     def _views(self) -> dict[int, _View]:
-        """A replicate whose edge oracle can only answer "light" needs nothing from these passes."""
+        """The view of each replicate that can have a heavy edge. The others need no later pass."""
         views = {}
         depths_by_key: dict[np.uint64, Array] = {}  # replicates may share their Q^edge
         for replicate, sets in enumerate(self._replicates):
@@ -107,7 +107,7 @@ class LaterPass:
 
     @cached_property
     def _on_cycle(self) -> Flags:
-        """The ends of Z. The edge oracle is only asked about edges of stored cycles."""
+        """Which nodes lie on a stored cycle: the ends of Z, the only edges that are queried."""
         graph = self.stored.graph
         return np.pad(count_by_node(graph) > 0, (graph.leaves, 0))
 
@@ -125,7 +125,7 @@ def _view(stored: Stored, sets: NodeSets, amplification: float, edge_depths: Arr
 
 
 def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:
-    """The depths in ASKED1, ASKED2, V1 and V2.
+    """Return each node's depths in ASKED1, ASKED2, V1 and V2.
 
     A node is asked about in its own role up to `window` levels down, and in the other role at
     the mirrored levels that the window reaches.
@@ -145,7 +145,7 @@ def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:
 
 @kernel
 def _highest_levels(offsets: Indices, neighbours: Indices, depths: Array) -> Array:
-    """By node: the highest level at which a neighbour is on an edge between two p2 nodes."""
+    """Return each node's highest level at which a neighbour is on an edge between p2 nodes."""
     highest = np.zeros(len(depths), np.int8)
     for middle in np.flatnonzero(depths < 0):
         around = neighbours[offsets[middle] : offsets[middle + 1]]
@@ -159,6 +159,7 @@ def _highest_levels(offsets: Indices, neighbours: Indices, depths: Array) -> Arr
 
 @kernel
 def _share_a_level(lowest: Array, highest: Array, a: Ints, b: Ints) -> Flags:
+    """Return, for each edge, whether the ranges of levels of its two ends overlap."""
     shared = np.empty(len(a), np.bool_)
     for i in range(len(a)):
         shared[i] = max(lowest[a[i]], lowest[b[i]]) <= min(highest[a[i]], highest[b[i]])

@@ -36,7 +36,10 @@ _INDEPENDENT, _SHARED = 1, 2
 
 
 class PaperCount(Method[Estimate]):
-    """`at_least` is T, `edges` a hint of m, and `error` the ε of the proven profile."""
+    """Estimates the number of four-cycles with the paper's Algorithm 2.
+
+    `at_least` is T, `edges` a hint of m, and `error` the ε of the proven profile.
+    """
 
     needs_snapshot = True
 
@@ -56,7 +59,7 @@ class PaperCount(Method[Estimate]):
         self._guided = Guided(budget, seed) if at_least is None else None
         self._scheme, self._restarts = _SHARED, 0
         self.collected: list[Collected] = []
-        """By copy: what the passes so far have stored."""
+        """What each copy has stored in the passes so far."""
         self._answer: Estimate | None = None
 
     @property
@@ -70,7 +73,7 @@ class PaperCount(Method[Estimate]):
 
     @property
     def allocations(self) -> list[Allocation]:
-        """By copy."""
+        """The allocation of each copy. A restart draws new ones."""
         constants, seed = self.constants, self._seed
         if self._restarts:
             seed = int(derive_seed(seed, "paper", "restart", self._restarts))
@@ -165,7 +168,8 @@ class PaperCount(Method[Estimate]):
         return LaterCollector(rules, self._cap, collected.sizes)
 
     def _restart(self) -> None:
-        """Every copy has outgrown its space cap. If that was bad luck, draw new ones."""
+        """Draw new copies after all outgrew their space cap, or raise if the budget is too
+        small."""
         edges = float(np.mean([each.edges for each in self.collected]))
         self._scheme, self._restarts, self.collected = _SHARED, self._restarts + 1, []
         refuse_unless_unlucky(self.allocations, self._budget, edges, self._restarts)

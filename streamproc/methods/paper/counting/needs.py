@@ -12,17 +12,18 @@ MAX_RESTARTS = 7
 """A copy whose expected space fits overflows at most about half of the time. So this many failures
 in a row are not luck: the later passes need more. More restarts cost passes before a refusal."""
 _ADVICE_MARGIN = 1.3
-"""For the error of the estimate of m. `benchmarks.paper real` tries the budgets that are named."""
+"""Allows for the error in m when a budget is advised. `benchmarks.paper real` tries the advice."""
 
 
 class Shares(NamedTuple):
-    """Of the edges, what the first pass of all copies is expected to store."""
+    """The shares of the edges that the first pass of all copies is expected to store."""
 
     least: float
-    """With one replicate each, at the least amplification."""
+    """The share with one replicate a copy, at the least amplification."""
     enough: float
-    """With one replicate each, at the amplification that is enough."""
+    """The share with one replicate a copy, at the amplification `enough`."""
     most: float
+    """The share when the budget sets no limit."""
 
 
 def expected_shares(allocations: list[Allocation]) -> Shares:
@@ -35,7 +36,7 @@ def expected_shares(allocations: list[Allocation]) -> Shares:
 def refuse_unless_unlucky(
     allocations: list[Allocation], budget: int, edges: float, restarts: int
 ) -> None:
-    """To be called when every copy has outgrown its space cap."""
+    """Raise BudgetError unless bad luck explains why every copy outgrew its space cap."""
     shares = expected_shares(allocations)
     if shares.least * edges > budget:
         needed = shares.enough * edges

@@ -22,11 +22,11 @@ _CLOSING_EDGES = 16
 """One closing edge is enough. More are kept in case it is deleted later in the pass."""
 
 CLOSING_ROOM = 3 * _CLOSING_EDGES
-"""The closing edges and the labels of their ends."""
+"""The part of the budget that is reserved for the closing edges and the labels of their ends."""
 
 
 class Copies(Collector):
-    """The first pass. Each copy has an equal share of the budget as its space cap."""
+    """Collects each copy's sample in the first pass, within an equal share of the budget."""
 
     def __init__(self, copies: list[NodeSets], amplification: float, budget: int) -> None:
         self._copies, self._amplification = copies, amplification
@@ -50,14 +50,14 @@ class Copies(Collector):
         return Space(edges, sum(sample.nbytes for sample in self.samples), {"main": edges})
 
     def union(self) -> Stored:
-        """All that is held, including what the dropped copies had room for."""
+        """Return every edge that some copy holds, including the copies that overflowed."""
         u, v = np.concatenate([sample.edges() for sample in self.samples], axis=1)
         first = distinct_rows(u, v)
         return Stored(u[first], v[first])
 
 
 class Sweep(Collector):
-    """The first pass for every T at once.
+    """Collects the first pass's sample for every T at once.
 
     An edge's priority is the least rate at which a copy wants it. So the store holds the sample
     of each T whose rate is within its threshold.
@@ -82,7 +82,7 @@ class Sweep(Collector):
 
 
 class Closer(Collector):
-    """The second pass: edges that close a stored path, and the labels of possible witnesses.
+    """Collects, in the second pass, edges that close a stored path and the labels of their cycles.
 
     If the first pass already held a `cycle`, there are no paths, and only its labels are missing.
     """
@@ -131,6 +131,7 @@ class Closer(Collector):
         return Space(main + labels, nbytes, {"main": main, "names": labels})
 
     def witness(self) -> tuple[str, ...] | None:
+        """Return the labels around a four-cycle that was found, in order, or None."""
         if len(self._cycle):
             return tuple(map(self._middles.label, self._cycle.tolist()))
         u, v = self.sample.edges()
@@ -150,6 +151,7 @@ class Closer(Collector):
         return [self._stored.main_sample(sets, self._amplification) for sets in self._copies]
 
     def _closes(self, u: Ids, v: Ids) -> Flags:
+        """Return which edges close a stored path in some copy."""
         closing = np.zeros(len(u), np.bool_)
         rows, a, b = self._stored.new_edges(u, v)
         for g in self._graphs if len(rows) else ():
@@ -157,6 +159,6 @@ class Closer(Collector):
         return closing
 
     def _follow_sample(self) -> None:
-        """Want the labels of the held edges' ends, and forget the others."""
+        """Look for the labels of the held edges' ends from now on, and forget the others."""
         known, self._ends = self._ends.to_arrays(), Names(np.concatenate(self.sample.edges()))
         self._ends.merge(known)

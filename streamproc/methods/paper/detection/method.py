@@ -1,4 +1,4 @@
-"""Algorithm 1 as a method: two passes that tell T four-cycles from none, with a witness."""
+"""Algorithm 1 as a method: two passes that tell T four-cycles from none, and name one."""
 
 from functools import partial
 
@@ -18,9 +18,10 @@ from streamproc.methods.paper.shares import percent
 
 
 class Detection(Method[Finding]):
-    """`failure` bounds the chance of finding nothing among `at_least` or more cycles.
+    """Searches for a four-cycle, which it reports as the witness.
 
-    Without `at_least`, T is the least whose sample fits the budget.
+    `failure` bounds the chance of finding nothing among `at_least` or more cycles. Without
+    `at_least`, T is the least value whose sample fits the budget.
     """
 
     needs_snapshot = True
@@ -139,7 +140,7 @@ class Detection(Method[Finding]):
             self._alive.pop()
 
     def _after_sweep(self, collector: Sweep) -> None:
-        """The same, for the least T whose first pass was held and whose second will fit."""
+        """Look for a cycle; failing that, choose the least T for which both passes fit."""
         sample = collector.sample
         stored, self._split_edges = Stored(*sample.edges()), sample.split_edges
         self._cycle = find_cycle(stored.graph)
@@ -153,7 +154,8 @@ class Detection(Method[Finding]):
         self._alive = []
 
     def _keep_paths(self, stored: Stored) -> bool:
-        """Keep what the live copies need in the second pass, unless that exceeds the budget."""
+        """Keep what the live copies need in the second pass if it fits, and return whether it
+        did."""
         copies = [self._search.copies[copy] for copy in self._alive]
         paths = closable(stored, copies, self._search.amplification)
         labels = middle_nodes(paths, copies, self._search.amplification)

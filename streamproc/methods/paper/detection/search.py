@@ -1,4 +1,4 @@
-"""The copies and rates that search a graph for one of T cycles."""
+"""The copies and sampling rates with which detection searches for one of T cycles."""
 
 import math
 from dataclasses import dataclass, replace
@@ -17,14 +17,18 @@ CANDIDATES = [float(f"{digit}e{power}") for power in range(30) for digit in (1, 
 
 @dataclass(frozen=True)
 class Search:
+    """The independent copies of detection for one T, and their amplification."""
+
     copies: list[NodeSets]
-    """Their variates depend on the seed alone, so a larger T samples a subset of the edges."""
+    """Each copy's node sets. The variates depend on the seed alone, so a larger T samples a subset
+    of the edges."""
     amplification: float
     miss: float
     """The chance that one copy finds nothing among T cycles."""
 
     @classmethod
     def draw(cls, cycles: float, seed: int, profile: Profile, failure: float) -> Self:
+        """Draw enough copies that all of them miss with probability at most `failure`."""
         levels, amplification = detection_constants(cycles, profile)
         count = math.ceil(math.log(failure) / math.log(DETECTION_MISS) - 1e-9) or 1
         copies = [NodeSets.draw(levels, seed, copy) for copy in range(count)]
@@ -36,20 +40,20 @@ class Search:
 
     @property
     def rate(self) -> float:
-        """p1 and p2 at the lowest level. Not clipped."""
+        """The rate p1 = p2 at the lowest level, not clipped at 1."""
         return self.amplification / self.copies[0].levels.root
 
     @property
     def share(self) -> float:
-        """Of the edges, what the copies are expected to store together."""
+        """The share of the edges that the copies are expected to store together."""
         return len(self.copies) * self.copy_share(self.amplification)
 
     def copy_share(self, amplification: float) -> float:
-        """The same for one copy at any amplification; never quite 0."""
+        """Return the share of the edges that one copy is expected to store. It is never 0."""
         least = main_amplification(self.copies[0], *unrelated_edges())
         return max(int(np.count_nonzero(least < amplification)), 1) / len(least)
 
     def exhaustive(self) -> Self:
-        """One copy that keeps every edge, and so cannot miss."""
+        """Return a search with one copy that keeps every edge, and so cannot miss."""
         everything = 2 * self.copies[0].levels.root
         return replace(self, copies=self.copies[:1], amplification=everything, miss=0.0)

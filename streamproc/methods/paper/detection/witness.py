@@ -1,4 +1,4 @@
-"""Finding a cycle, or the paths that an arriving edge could close into one, in stored edges."""
+"""Searches the stored edges for a cycle, or for paths that a later edge could close into one."""
 
 import numpy as np
 
@@ -10,12 +10,12 @@ from streamproc.methods.paper.sampling.stored import Stored
 
 
 def find_cycle(graph: IndexedGraph) -> Ids:
-    """The ids around some four-cycle, or none."""
+    """Return the node ids around some four-cycle, or an empty array if there is none."""
     return graph.ids[_first_cycle(graph.offsets, graph.neighbours)]
 
 
 def middle_nodes(stored: Stored, copies: list[NodeSets], amplification: float) -> Ids:
-    """The ids of the nodes that can lie inside a path that is closed."""
+    """Return the ids of the nodes that can be inner nodes of a path to close."""
     inside = np.zeros(len(stored.graph.ids), np.bool_)
     for sets in copies:
         inside[_middle_edges(stored.graph, sets.depths(stored.graph.ids, amplification))[1]] = True
@@ -23,7 +23,7 @@ def middle_nodes(stored: Stored, copies: list[NodeSets], amplification: float) -
 
 
 def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> Stored:
-    """The edges of E[R2b, R2a], and those that lead from them into R1a and R1b."""
+    """Return the edges of E[R2b, R2a], and those that lead from them into R1a and R1b."""
     graph, wanted = stored.graph, np.zeros(len(stored), np.bool_)
     for sets in copies:
         depths = sets.depths(graph.ids, amplification)
@@ -39,7 +39,7 @@ def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> St
 
 
 def _middle_edges(graph: IndexedGraph, depths: Array) -> tuple[Ints, Indices]:
-    """The edges of E[R2b, R2a]: their rows, and their ends in that order."""
+    """Return the rows of the edges in E[R2b, R2a], and their ends in that order."""
     ends = np.concatenate((graph.ends, graph.ends[:, ::-1]))
     found = np.flatnonzero((depths[ends[:, 0], R2B] <= 0) & (depths[ends[:, 1], R2A] <= 0))
     return found % max(len(graph.ends), 1), ends[found]
@@ -47,7 +47,7 @@ def _middle_edges(graph: IndexedGraph, depths: Array) -> tuple[Ints, Indices]:
 
 @kernel
 def _first_cycle(offsets: Indices, neighbours: Indices) -> Ints:
-    """Degree-ordered wedges, until two from one node meet."""
+    """Walk degree-ordered wedges until two share both ends, and return that cycle's nodes."""
     reached_from = np.full(len(offsets) - 1, -1, np.int32)
     reached_by = np.empty_like(reached_from)
     for top in range(len(offsets) - 1):

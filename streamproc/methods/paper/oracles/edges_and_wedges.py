@@ -18,7 +18,7 @@ from streamproc.methods.paper.sampling.sampled_graph import (
 
 @nested
 def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
-    """Whether too many nodes of Q^wedge, besides the middle, join the wedge's two ends."""
+    """Return whether too many nodes of Q^wedge, besides the middle, join the wedge's ends."""
     g, cutoff = o.graph, o.cutoffs[WEDGE, exponent]
     a, b = min(a, b), max(a, b)
     if g.offsets[a + 1] - g.offsets[a] <= cutoff:
@@ -31,7 +31,7 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
 
 @nested
 def _wedge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
-    """The hits, up to the second past the cutoff."""
+    """Count the common neighbours of a and b in Q^wedge, stopping two past the cutoff."""
     g = o.graph
     steps, nowhere, limit = g.steps[0], g.steps[:0], int(o.cutoffs[WEDGE, exponent]) + 2
     hits = shared_neighbours(g, a, b, Q_WEDGE, -exponent, nowhere, limit)
@@ -41,16 +41,17 @@ def _wedge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
 
 @nested
 def may_end_heavy_wedge(o: Oracles, node: int, exponent: int) -> bool:
-    """False if the node has too few neighbours in Q^wedge to be the end of a heavy wedge."""
+    """Return whether the node may have enough neighbours in Q^wedge to end a heavy wedge."""
     start, end = candidates(o.graph, node, Q_WEDGE, -exponent)
     return bool(end - start > o.cutoffs[WEDGE, exponent])
 
 
 @nested
 def across_is_heavy(o: Oracles, a: int, middle: int, other: int, b: int, exponent: int) -> bool:
-    """Whether either of two wedges with the same ends is heavy.
+    """Return whether either of the wedges a-middle-b and a-other-b is heavy.
 
-    The one whose middle is less likely to be in Q^wedge has the more hits.
+    Only the one whose middle is less likely to be in Q^wedge is judged: it has at least as many
+    hits.
     """
     depths = o.graph.depths
     rarer = middle if depths[middle, Q_WEDGE] > depths[other, Q_WEDGE] else other
@@ -59,7 +60,10 @@ def across_is_heavy(o: Oracles, a: int, middle: int, other: int, b: int, exponen
 
 @nested
 def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
-    """The edge-sampling oracle: true heaviness, from the cycles whose far edge is in Q^edge."""
+    """Return whether the edge is heavy, according to the edge-sampling oracle.
+
+    This oracle estimates true heaviness, from the cycles whose far edge is in Q^edge.
+    """
     if exponent == 0 and not o.heavy_edges_possible:
         return False
     a, b = min(a, b), max(a, b)
@@ -71,6 +75,7 @@ def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
 
 @nested
 def _edge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
+    """Count the cycles through the edge a-b whose far edge is in Q^edge."""
     g = o.graph
     steps, hits = g.steps[0], 0
     ends, found = (Q_EDGE, -exponent), o.scratch[EDGE_ROW]
@@ -83,19 +88,28 @@ def _edge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
 
 @nested
 def is_valid(o: Oracles, x: int, y: int) -> bool:
-    """The validity oracle. An edge may close a configuration just when it may not be a side."""
+    """Return whether the edge may close an adjacent configuration (the validity oracle).
+
+    It may do so exactly when it is too heavy to be a side of one.
+    """
     return edge_is_heavy(o, x, y, 0)
 
 
 @nested
 def adjacent_wedges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
-    """The two wedges through u and v. The other two have the same ends and a higher threshold."""
+    """Return whether a wedge of the adjacent configuration x-y-u-v is heavy.
+
+    Only those through u and v are judged. The other two have the same ends and a higher threshold.
+    """
     return wedge_is_heavy(o, x, v, u, -level) or wedge_is_heavy(o, y, u, v, -level)
 
 
 @nested
 def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
-    """The node-sampling oracle, for u labelled R2A and v labelled R2B: refined heaviness."""
+    """Return whether the edge is heavy, according to the node-sampling oracle.
+
+    This oracle estimates refined heaviness, for u labelled R2A and v labelled R2B.
+    """
     g, cutoff = o.graph, o.cutoffs[REFINED_EDGE, -2 * level]
     hits = recall(o.memo, REFINED_EDGE, u, v, level)
     if hits < 0:
@@ -114,6 +128,7 @@ def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
 
 @nested
 def adjacent_edges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
+    """Return whether an edge of the adjacent configuration x-y-u-v is heavy."""
     return (
         edge_is_heavy(o, x, y, 2 * level)
         or edge_is_heavy(o, y, u, 0)

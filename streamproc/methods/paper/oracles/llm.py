@@ -28,6 +28,7 @@ class Configuration(NamedTuple):
 
 @nested
 def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
+    """Return whether the configuration is light, locally minimal and valid."""
     return (
         (not c.adjacent or is_valid(o, c.x, c.y))
         and is_locally_minimal(o, c, window, 0)
@@ -37,7 +38,7 @@ def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
 
 @nested
 def is_locally_minimal(o: Oracles, c: Configuration, window: int, settled: int) -> bool:
-    """Whether the same cycle and pair are heavy all through the window below their level.
+    """Return whether the same cycle and pair are heavy at the `window` levels below theirs.
 
     The first `settled` levels down are already known to be heavy.
     """
@@ -54,7 +55,7 @@ def is_locally_minimal(o: Oracles, c: Configuration, window: int, settled: int) 
 
 @nested
 def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
-    """Whether any labelled substructure is heavy when the configuration is moved to this level."""
+    """Return whether any labelled substructure is heavy with the configuration at `level`."""
     o.graph.steps[0] -= 4
     if c.adjacent:
         return _adjacent_is_heavy(o, c.x, c.y, c.u, c.v, level)
@@ -67,7 +68,7 @@ def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
 
 @nested
 def half_or_node_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
-    """Whether anything within half of an opposite configuration is heavy."""
+    """Return whether the wedge a-middle-b, one of its edges or one of its nodes is heavy."""
     return (
         half_is_heavy(o, a, middle, b, exponent)
         or node_is_heavy(o, a, S1, exponent)
@@ -78,7 +79,10 @@ def half_or_node_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int
 
 @nested
 def _adjacent_is_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
-    """For a valid configuration. At level 0, what makes its edge valid makes it heavy."""
+    """Return whether a valid adjacent configuration is heavy at `level`.
+
+    At level 0 it always is, since the closing edge that makes it valid is heavy.
+    """
     if level == 0:
         return True
     if level < 0:

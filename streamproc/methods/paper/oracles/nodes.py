@@ -30,7 +30,10 @@ from streamproc.methods.paper.sampling.sampled_graph import candidates, onion_en
 
 @nested
 def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
-    """The label is an R label or S1, which stands for S2 as well: the exponent tells them apart."""
+    """Return whether the node is heavy under this label, according to the node oracle.
+
+    The label is an R label or S1, which stands for S2 as well: the exponent tells them apart.
+    """
     cutoff, offsets = o.cutoffs[NODE, exponent], o.graph.offsets
     if (offsets[node + 1] - offsets[node]) * offsets[-1] <= cutoff:
         return False  # a cycle is fixed by one of the node's edges and the edge across from it
@@ -53,7 +56,8 @@ def _node_hits(o: Oracles, node: int, label: int, exponent: int) -> int:
 
 @nested
 def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
-    """Whether half of an opposite configuration is heavy as a wedge, or by one of its edges."""
+    """Return whether a half (one of an opposite configuration's two wedges) or an edge of it is
+    heavy."""
     return (
         wedge_is_heavy(o, a, middle, b, exponent)
         or edge_is_heavy(o, a, middle, 0)
@@ -63,7 +67,7 @@ def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> boo
 
 @nested
 def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
-    """Overwrite an onion's wedges with the middles of its light halves; return how many."""
+    """Overwrite an onion's wedges with the middles of the light ones, and return how many."""
     count = 0
     for wedge in onion:
         across, middle = unpack(wedge)
@@ -75,7 +79,7 @@ def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
 
 @nested
 def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
-    """The hits, or another number on the same side of the cutoff."""
+    """Count the node's opposite configurations, stopping once the verdict cannot change."""
     g, wedges = o.graph, o.scratch[NODE_ROW]
     near, far = opposite_labels(exponent)
     wedges = wedges[: onions(g, node, near, far, exponent, len(g.ids), wedges)]
@@ -99,7 +103,7 @@ def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
 
 @nested
 def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float) -> int:
-    """The hits, up to the first past the cutoff.
+    """Count the node's adjacent configurations, stopping at the first past the cutoff.
 
     The walk is written for the labels R1A and R2B, the side of x and v, and reflected otherwise.
     """

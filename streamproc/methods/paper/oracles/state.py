@@ -1,4 +1,4 @@
-"""What the oracles work from: a replicate's view of the stored edges, and the cutoffs."""
+"""The oracles' state: a replicate's view of the stored edges, and the cutoffs for their hits."""
 
 from typing import NamedTuple
 
@@ -25,18 +25,21 @@ COUNT_ROW, NODE_ROW, EDGE_ROW = range(3)
 
 
 class Oracles(NamedTuple):
+    """Everything that the oracles need to answer queries for one replicate."""
+
     graph: SampledGraph
     cutoffs: Floats
-    """By kind of substructure and exponent: the most hits that a light one may have."""
+    """The most hits that a light substructure may have, by its kind and exponent."""
     edge_depths: Array
-    """By place in the neighbour lists: the edge's depth in Q^edge."""
+    """Each edge's depth in Q^edge, indexed by its place in the neighbour lists."""
     heavy_edges_possible: bool
     memo: Ints
     scratch: Ints
-    """A row each for the cycles listed by the count, the node oracle and the edge oracles."""
+    """Room to list cycles in: a row each for the count, the node oracle and the edge oracles."""
 
 
 def cutoffs(sets: NodeSets) -> Floats:
+    """Return the hits expected of a substructure at its shifted threshold, by kind and exponent."""
     levels, amplifications, e = sets.levels, sets.oracle_amplifications, EXPONENTS
     s1, s2, s3 = sets.shifts
     wedge_rate = levels.rate(amplifications[Q_WEDGE], -e)
@@ -56,13 +59,17 @@ def cutoffs(sets: NodeSets) -> Floats:
 
 
 def heavy_edges_possible(sets: NodeSets, edge_depths: Array) -> bool:
-    """False when Q^edge is too small to call any edge heavy, and so any adjacent case valid."""
+    """Return whether Q^edge is large enough to call some edge heavy.
+
+    If it is not, no adjacent configuration can be valid.
+    """
     return sets.adjacent and bool(2 * np.count_nonzero(edge_depths <= 0) > cutoffs(sets)[EDGE, 0])
 
 
 def oracles_of(
     stored: Stored, sets: NodeSets, amplification: float, steps: int = UNLIMITED
 ) -> Oracles:
+    """Build one replicate's oracles over the stored edges, allowing them `steps` of work."""
     graph, edge_depths = stored.graph, sets.edge_depths(stored.u, stored.v)
     columns, column_of = sets.distinct_depths(graph.ids, amplification)
     column_of = np.append(column_of, columns.shape[1])

@@ -37,12 +37,12 @@ PATTERNS = np.array(
         (WEDGE_ORACLE, V1, V2, V2, Q_WEDGE),
     ]
 )
-"""A sample, and the labels along a stored path whose closing edge it wants."""
+"""Each row holds a sample, then the labels along a stored path whose closing edge it wants."""
 
 
 @kernel
 def closes(g: SampledGraph, a: Ints, b: Ints, patterns: Ints, lowest: int, top: int) -> Array:
-    """For each edge, a bit for each sample in which it closes a path at some level."""
+    """Return a bit mask for each edge a-b: the samples in which it closes a path at some level."""
     bits, found = np.zeros(len(a), np.uint8), np.empty(2, np.int64)
     for i in range(len(a)):
         for turn in range(2 * len(patterns)):

@@ -50,13 +50,16 @@ EdgeSet = tuple[int, NodeSet, NodeSet]
 
 
 def main_amplification(sets: NodeSets, u: Ids, v: Ids) -> Floats:
-    """The main sample holds an edge at every amplification above this."""
+    """Return, for each edge, the amplification above which the main sample holds it."""
     pairs = _MAIN_SETS if sets.adjacent else _MAIN_SETS[:1]
     return _main(u, v, sets.keys, sets.rotation, sets.levels.root, sets.levels.top, pairs)
 
 
 def least_amplifications(sets: NodeSets, u: Ids, v: Ids) -> Floats:
-    """Shape (samples, edges). An oracle wants some edges always (0), and some never (inf)."""
+    """Return the amplification above which each sample wants each edge, as (samples, edges).
+
+    It is 0 for an edge that an oracle always wants, and inf for one that it never wants.
+    """
     least = _oracles(
         u, v, sets.keys, sets.rotations(), sets.scales(), *_rules(sets.levels, sets.adjacent)
     )
@@ -66,7 +69,9 @@ def least_amplifications(sets: NodeSets, u: Ids, v: Ids) -> Floats:
 
 
 def least_when_shared(replicates: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
-    """Shape (replicates, edges): the least over the samples, for rotations of the same variates.
+    """Return the amplification above which each replicate wants each edge, as (replicates, edges).
+
+    The replicates must be rotations of the same variates.
 
     With two variates a node, all rules fold into two tables, and an edge is hashed only once.
     """
@@ -86,6 +91,7 @@ def least_when_shared(replicates: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
 
 
 def _oracle_edge_sets(levels: Levels, adjacent: bool) -> Iterator[EdgeSet]:
+    """Yield the edge sets that the oracles need to answer every possible query."""
     for level in range(levels.top + 1):
         for asked in levels.asked_about(level):
             yield from _for_opposite(NodeSet(S1, level), asked)
@@ -100,7 +106,7 @@ def _oracle_edge_sets(levels: Levels, adjacent: bool) -> Iterator[EdgeSet]:
 
 
 def _for_opposite(nodes: NodeSet, exponent: int) -> Iterator[EdgeSet]:
-    """What it takes to judge these nodes, and wedges between them, at this exponent."""
+    """Yield the edge sets needed to judge these S nodes, and their wedges, at this exponent."""
     near_label, far_label = opposite_labels(exponent)
     near, far = NodeSet(near_label, -exponent), NodeSet(far_label, exponent)
     yield NODE_ORACLE, nodes, near
@@ -111,7 +117,10 @@ def _for_opposite(nodes: NodeSet, exponent: int) -> Iterator[EdgeSet]:
 
 
 def _for_adjacent(nodes: NodeSet, role: int, level: int) -> Iterator[EdgeSet]:
-    """The same for nodes in an R role. Edges between two p1 sets wait for the closing pass."""
+    """Yield the edge sets needed to judge these nodes under the R label `role`.
+
+    Edges between two p1 sets are left to the pass that collects closing edges.
+    """
     cycle = {
         label: NodeSet(PRIMED + label, level if label in (R1A, R1B) else -level)
         for label in (R1A, R1B, R2A, R2B)
@@ -127,7 +136,7 @@ def _for_adjacent(nodes: NodeSet, role: int, level: int) -> Iterator[EdgeSet]:
 
 @lru_cache(maxsize=4)
 def _rules(levels: Levels, adjacent: bool) -> tuple[Ints, Floats]:
-    """Edge sets with the same sample and labels, folded into one rule each.
+    """Fold the edge sets that share a sample and labels into one rule; return the rules and tables.
 
     A rule's table takes the depth of the second end to 2^-e, where e is the highest exponent at
     which the first end will then do.
@@ -143,6 +152,7 @@ def _rules(levels: Levels, adjacent: bool) -> tuple[Ints, Floats]:
 
 @kernel
 def _main(u: Ids, v: Ids, keys: Ids, rotation: float, root: float, top: int, pairs: Ints) -> Floats:
+    """Compute `main_amplification` for the edge sets between the given pairs of labels."""
     least = np.full(len(u), np.inf)
     for turn in range(2 * len(pairs)):
         a, b = (v, u) if turn & 1 else (u, v)
@@ -157,7 +167,7 @@ def _main(u: Ids, v: Ids, keys: Ids, rotation: float, root: float, top: int, pai
 
 @inline
 def _least_rate(first: float, second: float, highest: int) -> float:
-    """The rate at level 0 above which some level has these variates below p1 and p2."""
+    """Return the rate at level 0 above which some level has these variates below p1 and p2."""
     # The best level is one of the two that bring the variates closest together.
     level = (depth_of(first) - depth_of(second) - 1) >> 1
     low = float(1 << min(max(level, 0), highest))
@@ -176,7 +186,11 @@ def _shared(
     rotations: Floats,
     top: int,
 ) -> Floats:
-    """`keys`, `scales` and `tables` each have an entry for the main variate, then the oracles'."""
+    """Compute `least_when_shared`.
+
+    `keys`, `scales` and `tables` each have an entry for the main variate, then one for the
+    oracles'.
+    """
     main_u, main_v = np.empty(len(u)), np.empty(len(u))
     factor_u, factor_v = np.empty(len(u)), np.empty(len(u))
     stride_u, stride_v = np.empty(len(u)), np.empty(len(u))
@@ -205,6 +219,7 @@ def _shared(
 def _oracles(
     u: Ids, v: Ids, keys: Ids, rotations: Floats, scales: Floats, rules: Ints, tables: Floats
 ) -> Floats:
+    """Compute the rows of `least_amplifications` for the oracles that sample nodes."""
     least = np.full((len(SAMPLES), len(u)), np.inf)
     variates = np.empty((2, len(keys), _BLOCK))
     depths = np.empty((2, len(keys), _BLOCK), np.uint8)  # as places in a table

@@ -37,15 +37,15 @@ class NodeSets:
 
     levels: Levels
     keys: Ids
-    """The key of each label's variates."""
+    """The hash key of each label's variates."""
     oracle_amplifications: Floats
-    """By label; 1 for the main sample, whose amplification can wait until the pass has ended."""
+    """Each label's amplification. The main labels have 1, as theirs is chosen after the pass."""
     edge_key: np.uint64
     edge_amplification: float
     shifts: tuple[float, float, float]
     """s1, s2 and s3: the factors on the thresholds of wedges, edges and nodes."""
     adjacent: bool = True
-    """False leaves the R sets out, for a graph with too few edges to have a heavy one."""
+    """Whether the R sets are sampled. A graph too small to have a heavy edge needs none."""
     rotation: float = 0.0
     """A multiple of 1/MAX_STRATA, which sets replicates' main samples apart: see `rotated`."""
 
@@ -53,6 +53,7 @@ class NodeSets:
     def draw(
         cls, levels: Levels, seed: int, copy: int, oracles: OracleAmplifications | None = None
     ) -> Self:
+        """Derive one copy's independent keys and shifts from the seed."""
         amplifications = [1.0] * PRIMED
         if oracles:
             amplifications += [oracles.node] * 6 + [oracles.refined_edge] * 2 + [oracles.wedge]
@@ -68,7 +69,7 @@ class NodeSets:
         )
 
     def sharing(self, main_key: np.uint64, rotation: float) -> Self:
-        """With one variate for the six main labels, and another for all of the oracles'.
+        """Return these sets with one variate for the main labels and one for the oracles'.
 
         A cycle's four nodes are distinct, so a configuration is realised as often as before.
         """
@@ -80,41 +81,41 @@ class NodeSets:
         return len(set(self.keys[PRIMED:].tolist())) == 1
 
     def scales(self, amplification: float = 1.0) -> Floats:
-        """By label, the factor that turns a variate into a multiple of the rate at exponent 0."""
+        """Return each label's factor from a variate to a multiple of the rate at exponent 0."""
         scales = self.levels.root / self.oracle_amplifications
         scales[:PRIMED] /= amplification
         return scales
 
     def rotations(self) -> Floats:
-        """By label."""
+        """Return each label's rotation. Only the main labels are rotated."""
         return np.where(np.arange(len(self.keys)) < PRIMED, self.rotation, 0.0)
 
     def depths(self, nodes: Ids, amplification: float) -> Array:
-        """Shape (nodes, labels with variates)."""
+        """Return each node's depth under each label that has a variate, as (nodes, labels)."""
         columns, column_of = self.distinct_depths(nodes, amplification)
         return np.take(columns, column_of, axis=1)
 
     def distinct_depths(self, nodes: Ids, amplification: float) -> tuple[Array, Ints]:
-        """The depths with one column for labels that share a variate, and each label's column."""
+        """Return the depths, with one column for each distinct variate, and each label's column."""
         _, labels, column_of = np.unique(self.keys, return_index=True, return_inverse=True)
         scales, rotations = self.scales(amplification)[labels], self.rotations()[labels]
         return _depths(nodes, self.keys[labels], rotations, scales), column_of
 
     def edge_depths(self, u: Ids, v: Ids) -> Array:
-        """The depth of each edge in Q^edge, whose rate at exponent 0 is a/√T."""
+        """Return the depth of each edge in Q^edge, whose rate at exponent 0 is a/√T."""
         scaled = edge_uniforms(u, v, self.edge_key) * self.levels.root**2 / self.edge_amplification
         return np.asarray(np.clip(np.frexp(scaled)[1], -MAX_EXPONENT, MAX_EXPONENT), np.int8)
 
 
 @inline
 def stride_of(variate: float) -> float:
-    """A node's odd number below MAX_STRATA, from the last bits of its variate."""
+    """Return a node's stride: an odd number below MAX_STRATA, from its variate's last bits."""
     return float(word(variate * 2.0**53) & (MAX_STRATA - 1) | 1)
 
 
 @inline
 def rotated(variate: float, rotation: float, stride: float) -> float:
-    """A node's variate in one replicate.
+    """Return a node's variate in the replicate that has this rotation.
 
     Over all rotations it falls once into each stratum, in an order of the node's own, as in a
     Latin hypercube. So the replicates take turns at a hub, where independent ones could all miss.
@@ -131,14 +132,14 @@ def node_variate(node: np.uint64, key: np.uint64, rotation: float) -> float:
 
 @inline
 def depth_of(scaled_variate: float) -> int:
-    """The least e with scaled_variate < 2^e, read off the float's own exponent."""
+    """Return the least e with scaled_variate < 2^e, read from the float's own exponent."""
     exponent = (word(np.float64(scaled_variate).view(np.int64)) >> 52) - 1022
     return min(max(exponent, -MAX_EXPONENT), MAX_EXPONENT)
 
 
 @nested
 def opposite_labels(exponent: int) -> tuple[int, int]:
-    """The node oracle's sets for the neighbours of an S node, and for the node across from it."""
+    """Return the node oracle's labels for an S node's neighbours and for the node across."""
     return (PRIMED + S2, PRIMED + S1) if exponent >= 0 else (PRIMED + S1, PRIMED + S2)
 
 

@@ -1,4 +1,4 @@
-"""The stored edges as one replicate sees them, and the few walks that everything else is made of.
+"""The stored edges as one replicate sees them, and the basic walks over them.
 
 All samples share the stored edges. A walk names the node sets that it may step into, so it only
 meets the edges of the sample that those sets define.
@@ -21,27 +21,29 @@ more memory: `benchmarks.paper speed`."""
 
 
 class SampledGraph(NamedTuple):
+    """The stored graph, with each node's depths in one replicate's node sets."""
+
     ids: Ids
     offsets: Indices
     lists: Indices
     """The sorted neighbour lists. After them, for each node and label, a shortlist: the eighth
     of the neighbours with the least depth, so that a hub is not scanned for a sparse set."""
     depths: Array
-    """Shape (nodes, labels)."""
+    """Each node's depth under each label, as (nodes, labels)."""
     shortlist_of: Ints
-    """By label: which of a node's shortlists serves it. Labels with equal depths share one."""
+    """Which of a node's shortlists serves each label. Labels with equal depths share one."""
     shortlists: int
-    """How many a node has."""
+    """The number of shortlists that each node has."""
     marks: Indices
-    """By node: scratch, all zero between walks."""
+    """Scratch space with an entry for each node, all zero between walks."""
     steps: Ints
-    """One number: how many more steps the walks may take."""
+    """A one-element array that holds how many more steps the walks may take."""
 
 
 def sampled_graph(
     graph: IndexedGraph, columns: Array, column_of: Ints, steps: int = UNLIMITED
 ) -> SampledGraph:
-    """A label's depths are `columns[:, column_of[label]]`."""
+    """Build the view of `graph` in which a label's depths are `columns[:, column_of[label]]`."""
     return SampledGraph(
         graph.ids,
         graph.offsets,
@@ -56,7 +58,7 @@ def sampled_graph(
 
 @nested
 def find_edge(offsets: Indices, lists: Indices, a: int, b: int) -> int:
-    """A place of the edge in the neighbour lists, or -1 if it is not stored."""
+    """Return a place of the edge a-b in the neighbour lists, or -1 if it is not stored."""
     a, b = min(a, b), max(a, b)  # nodes are numbered by rising degree
     low, high = offsets[a], offsets[a + 1]
     while low < high:
@@ -70,7 +72,7 @@ def find_edge(offsets: Indices, lists: Indices, a: int, b: int) -> int:
 
 @nested
 def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[int, int]:
-    """A stretch of `lists` that holds the node's neighbours in a set, and perhaps others."""
+    """Return a range of `lists` that holds the node's neighbours in a set, and perhaps others."""
     start, end = g.offsets[node], g.offsets[node + 1]
     size = (end - start) // _SHORTLIST
     first = g.offsets[-1] + start // _SHORTLIST * g.shortlists + g.shortlist_of[label] * size
@@ -146,7 +148,9 @@ def paths(
 def onions(
     g: SampledGraph, node: int, near: int, far: int, exponent: int, below: int, out: Ints
 ) -> int:
-    """List the wedges from a node at this exponent that have a twin; return how many.
+    """List the wedges from `node` that share their far end with another; return how many.
+
+    The wedges between the same two ends form an onion.
 
     Middles have the label `near` and ends the label `far`, and both are numbered under `below`.
     They go into `out` as packed (end, middle), those with the same end side by side.
@@ -179,7 +183,7 @@ def onions(
 
 @nested
 def onion_end(wedges: Ints, start: int) -> int:
-    """Where the run of wedges that end in the same node as `wedges[start]` stops."""
+    """Return the end of the run of wedges that have the same far end as `wedges[start]`."""
     end = start + 1
     while end < len(wedges) and wedges[end] >> 32 == wedges[start] >> 32:
         end += 1
@@ -188,6 +192,7 @@ def onion_end(wedges: Ints, start: int) -> int:
 
 @kernel
 def _with_shortlists(offsets: Indices, neighbours: Indices, depths: Array) -> Indices:
+    """Return the neighbour lists followed by the shortlists, as in `SampledGraph.lists`."""
     labels = depths.shape[1]
     lists = np.zeros(len(neighbours) + len(neighbours) // _SHORTLIST * labels, np.int32)
     for at in range(len(neighbours)):

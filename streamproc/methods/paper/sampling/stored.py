@@ -19,7 +19,7 @@ from streamproc.methods.paper.sampling.sampled_graph import (
 
 
 class Stored:
-    """Distinct edges with u < v. The indexes are built when first used."""
+    """A set of distinct edges with u < v. Its indexes are built when first used."""
 
     def __init__(self, u: Ids, v: Ids) -> None:
         self.u, self.v = u, v
@@ -28,7 +28,7 @@ class Stored:
         return len(self.u)
 
     def __reduce__(self) -> tuple[type["Stored"], tuple[Ids, Ids]]:
-        """A worker builds its own indexes."""
+        """Send only the edges to a worker, which builds its own indexes."""
         return Stored, (self.u, self.v)
 
     def with_edges(self, u: Ids, v: Ids) -> "Stored":
@@ -44,7 +44,10 @@ class Stored:
         return sum(array.nbytes for array in (self.u, self.v, *indexes))
 
     def new_edges(self, u: Ids, v: Ids) -> tuple[Ints, Ints, Ints]:
-        """The rows of the edges that join two stored nodes and are not stored, and those nodes."""
+        """Find the edges that join two stored nodes but are not stored themselves.
+
+        Return their rows, and the numbers of their two ends.
+        """
         if not len(self):
             return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64)
         a, b = self._number(u), self._number(v)
@@ -52,14 +55,14 @@ class Stored:
         return rows, a[rows], b[rows]
 
     def q_edge_depths(self, edge_depths: Array) -> Array:
-        """By node: the least depth of its edges in Q^edge."""
+        """Return, for each node, the least depth of its edges in Q^edge."""
         depths = np.full(len(self.graph.ids), MAX_EXPONENT, np.int8)
         sampled = edge_depths <= 0
         np.minimum.at(depths, self.graph.ends[sampled], edge_depths[sampled, None])
         return depths
 
     def main_sample(self, sets: NodeSets, amplification: float) -> SampledGraph:
-        """The view without oracles."""
+        """Return the view of these edges for node sets that have no oracles."""
         return sampled_graph(self.graph, *sets.distinct_depths(self.graph.ids, amplification))
 
     @cached_property
@@ -68,6 +71,7 @@ class Stored:
         return self.graph.ids[order], order
 
     def _number(self, nodes: Ids) -> Ints:
+        """Return each node's number in the graph, or -1 if it is not stored."""
         ids, numbers = self._by_id
         at = np.minimum(np.searchsorted(ids, nodes), len(ids) - 1)
         return np.where(ids[at] == nodes, numbers[at], np.int64(-1))
