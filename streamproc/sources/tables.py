@@ -86,7 +86,7 @@ def _from_pandas(frame: Any, options: ReadOptions) -> Converted:
     warnings = list(_empty_rows(frame))
     if _names_endpoints(keys + data, options):
         return Converted(whole, warnings=warnings * _names_endpoints(keys, options))
-    if len(rivals) > 1 and None in frame.index.names:
+    if len(rivals) > 1 and _labels_rows(frame):
         return Converted(_table(data + times), warnings=[_unread_index(keys)])
     if len(rivals) > 1 and len(keys) == 2:
         warnings.append(
@@ -110,7 +110,16 @@ def _index_levels(index: Any, taken: set[str]) -> Iterator[Column]:
             yield label, _array(level)
 
 
+def _labels_rows(frame: Any) -> bool:
+    """Return whether a MultiIndex looks like row labels, such as `pandas.concat` makes."""
+    last, outer = frame.index.get_level_values(-1), list(range(frame.index.nlevels - 1))
+    if None in frame.index.names or last.is_unique:
+        return True
+    return np.array_equal(last, frame.groupby(level=outer, observed=True).cumcount())
+
+
 def _names_endpoints(columns: list[Column], options: ReadOptions) -> bool:
+    """Return whether two of the columns have usual names for endpoints."""
     names = [name for name, _ in columns]
     return bool(by_name(names, options) or Header(names).sided)
 

@@ -87,6 +87,11 @@ def test_an_ordinary_object_is_counted_without_a_warning(kind):
         (ODD.groupby(["who", "whom"]).sum(), "from the index levels 'who' and 'whom'", PAIRS),
         (ODD.set_index("n")[["who", "whom"]], "not from the index 'n'", PAIRS),
         (pd.concat({1: ODD[["who", "whom"]]}), "not from the index 'level_0'", PAIRS),
+        (
+            pd.concat([ODD, ODD], keys=[1, 2], names=["day", "row"]),
+            "not from the index 'day'",
+            PAIRS,
+        ),
         (pd.crosstab(F.src, F.dst).stack(), "rows have only zero", None),
         (F.set_axis(["user_id", "item_id"], axis=1), "give bipartite=True", PAIRS),
         (scipy.sparse.coo_array((np.ones(150), PAIRS.T), (30, 30)), "biadjacency", PAIRS),
