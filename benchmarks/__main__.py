@@ -5,7 +5,18 @@ import platform
 import subprocess
 import sys
 
-NAMES = "accuracy", "findings", "filters", "commands", "paper", "reading", "exact", "scale", "topic"
+NAMES = (
+    "accuracy",
+    "findings",
+    "filters",
+    "commands",
+    "paper",
+    "reading",
+    "exact",
+    "memory",
+    "scale",
+    "topic",
+)
 
 chosen = sys.argv[1:] or NAMES
 if unknown := set(chosen) - set(NAMES):

@@ -76,11 +76,17 @@ class _Running(TypedDict, total=False):
 
 class _Spooling(TypedDict, total=False):
     spool: Annotated[
-        bool | None, "Parse the input once, into a temporary file. None does so for files."
+        bool | None,
+        "Parse the input once, into a temporary file. None does so for files and large tables.",
     ]
 
 
 class _Sampling(TypedDict, total=False):
+    memory: Annotated[
+        str | int | None,
+        'Pick the budget that keeps the process and its workers within this, such as "2GB". The '
+        "caller's own data comes on top.",
+    ]
     seed: Annotated[int, "Chooses the sample. The same graph and seed give the same estimate."]
     at_least: Annotated[float | None, "A lower bound on the count, for the paper's algorithms."]
     profile: Annotated[

@@ -33,6 +33,9 @@ Method = Annotated[str | None, _flag("Method", "guided (default), paper or exact
 Budget = Annotated[
     int | None, _flag("Method", "The most edges to store. Default: 1,000,000.", "EDGES")
 ]
+Memory = Annotated[
+    str | None, _flag("Method", "Pick the budget that fits this memory, as 2GB.", "SIZE")
+]
 Seed = Annotated[int | None, _flag("Method", "Chooses the sample. Default: 0.", "N")]
 Passes = Annotated[
     int | None, _flag("Method", "1, 2 or 3 (default). Fewer are quicker and less accurate.", "N")

@@ -42,7 +42,7 @@ def main() -> None:
     except (StreamprocError, OSError) as error:
         _fail(str(error), 2 if isinstance(error, UsageError) else 1)
     except MemoryError:
-        _fail("out of memory: lower --budget, or do not use --method exact", 1)
+        _fail("out of memory: set --memory or a lower --budget, or do not use --method exact", 1)
 
 
 def _fail(message: str, status: int) -> None:
@@ -93,6 +93,7 @@ def count(
     sources: f.Sources = None,
     method: f.Method = None,
     budget: f.Budget = None,
+    memory: f.Memory = None,
     seed: f.Seed = None,
     passes: f.Passes = None,
     error: f.Error = None,
@@ -140,6 +141,7 @@ def detect(
     at_least: f.AtLeast = None,
     failure: f.Failure = None,
     budget: f.Budget = None,
+    memory: f.Memory = None,
     seed: f.Seed = None,
     profile: f.Profile = None,
     window: f.Window = None,
@@ -252,6 +254,7 @@ def serve(
     alertmanager: f.Alertmanager = None,
     method: f.Method = None,
     budget: f.Budget = None,
+    memory: f.Memory = None,
     seed: f.Seed = None,
     passes: f.Passes = None,
     top: f.Top = None,

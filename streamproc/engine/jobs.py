@@ -85,7 +85,7 @@ def counting_method(
     if options.at_least and options.method != "paper":
         log.warning("--at-least is ignored: only --method paper needs it")
     if options.method == "exact":
-        return Exact(options.budget, options.top)
+        return Exact(options.reported_budget, options.top)
     if options.method == "guided":
         budget, seed = options.edge_limit, options.seed
         if options.passes == 1:

@@ -41,6 +41,7 @@ def _refuse_other_questions(options: Options) -> None:
     others = {
         "--method paper": options.method == "paper",
         "--passes": options.passes != DEFAULT_PASSES,
+        "--memory": options.memory is not None,
         "--groups": options.groups,
         "--baseline": options.baseline,
     }

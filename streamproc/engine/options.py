@@ -20,6 +20,7 @@ from pydantic import (
 )
 
 from streamproc.clock import CLOCK_SKEW_MS
+from streamproc.engine.footprint import MAX_BUDGET, Job, budget_within, parse_bytes
 from streamproc.engine.units import parse_duration, parse_moment
 from streamproc.errors import UsageError, quoted
 from streamproc.formats.options import ReadOptions, check_time_format, parse_ports
@@ -55,7 +56,8 @@ class Options(BaseModel):
 
     # What to compute
     method: Literal["guided", "paper", "exact"] = "guided"
-    budget: int | None = Field(default=None, ge=1, le=1 << 29)
+    budget: int | None = Field(default=None, ge=1, le=MAX_BUDGET)
+    memory: Annotated[int, BeforeValidator(parse_bytes)] | None = None
     seed: int = 0
     passes: int = Field(default=DEFAULT_PASSES, ge=1, le=3)
     error: float | None = Field(default=None, gt=0, lt=1)
@@ -98,12 +100,16 @@ class Options(BaseModel):
 
     @property
     def edge_limit(self) -> int:
-        return self.budget or DEFAULT_BUDGET
+        """The budget in force. Raises UsageError if `memory` is too small for any."""
+        if self.memory is None:
+            return self.budget or DEFAULT_BUDGET
+        return budget_within(self.memory, self.job(), self.budget)
 
     @property
     def reported_budget(self) -> int | None:
         """The exact method has no limit unless one is given."""
-        return self.budget if self.method == "exact" else self.edge_limit
+        unlimited = self.method == "exact" and self.budget is None and self.memory is None
+        return None if unlimited else self.edge_limit
 
     @property
     def needs_labels(self) -> bool:
@@ -114,6 +120,18 @@ class Options(BaseModel):
         """Whether a count is sure to read its input once, here, from the start to the end."""
         further = self.needs_labels or self.checkpoint_dir or self.scheduler
         return (self.method == "exact" or self.passes == 1) and not further
+
+    def job(self) -> Job:
+        """Return the options that decide how much memory a budget takes."""
+        return Job(
+            method=self.method,
+            passes=self.passes,
+            top=self.top,
+            groups=self.groups,
+            baseline_edges=self.baseline_edges if self.baseline else 0,
+            workers=self.workers,
+            checkpoints=self.checkpoint_dir is not None,
+        )
 
     def reading(self, *, times: bool) -> ReadOptions:
         return ReadOptions(
@@ -140,6 +158,8 @@ class Options(BaseModel):
         later = {"exclude", "only", "exclude_ports", "groups", "baseline", "baseline_edges"}
         later |= {"passes", "expected"}
         question = self.model_dump(mode="json", include=set(deciding.split()))
+        if self.memory is not None:
+            question["budget"] = self.edge_limit
         return question | self.model_dump(mode="json", include=later, exclude_defaults=True)
 
     @field_validator("columns", mode="before")
@@ -181,6 +201,8 @@ class Options(BaseModel):
             raise ValueError("--top needs --method guided or exact")
         if self.profile != "practical" and self.method != "paper":
             raise ValueError("--profile applies to --method paper alone")
+        if self.memory is not None and self.scheduler and self.workers == 1:
+            raise ValueError("--memory with --scheduler needs the number of --workers")
         own_passes = {
             "the paper's method": self.method == "paper",
             "--error": self.error,

@@ -20,6 +20,7 @@ from streamproc.engine.window import Window
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.hashing import node_id
 from streamproc.graph.labels import Labels
+from streamproc.graph.memory import Meter
 from streamproc.methods.analysis import Outcome
 from streamproc.methods.changes.live import LiveChanges
 from streamproc.methods.contract import Estimate, LiveSample, Space, total_space
@@ -41,7 +42,7 @@ class Tail:
         self._total, self._changes, self._options = total, changes, options
         self._full = self._latest = full.result
         self._labels, self._times = full.outcome.labels, full.times
-        self._updates = 0
+        self._updates, self._meter = 0, Meter()
         self._edges = total.estimate().edges if options.window else 0.0
         self._recent: deque[EdgeBatch] = deque(maxlen=_BATCHES_KEPT_FOR_NAMES)
 
@@ -51,13 +52,20 @@ class Tail:
         return self._total.drifted or (self._changes is not None and self._changes.drifted)
 
     def space(self) -> Space:
-        return total_space([part.space() for part in (self._total, self._changes) if part])
+        """Return the most held since the full run began, with the arrays of counting."""
+        held = total_space([part.space() for part in (self._total, self._changes) if part])
+        size = held.bytes + self._meter.peak - self._meter.live
+        return replace(held, bytes=max(size, self._full.stored_bytes_peak))
 
     def advance(self, tick: Callable[[], None]) -> Result | None:
         """Take in what is new or has expired, and estimate.
 
         None if nothing has changed, or if the new edges have outgrown the budget.
         """
+        with self._meter.running():
+            return self._advance(tick)
+
+    def _advance(self, tick: Callable[[], None]) -> Result | None:
         began, window = time.monotonic(), self._present_window()
         start = window.start if window else None
         topic = self.stream.topic

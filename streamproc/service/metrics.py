@@ -69,7 +69,7 @@ class ServeMetrics(Metrics):
         # Space
         self._stored = gauge("stored_edges", "Edges and table entries held, at the pass's peak.")
         self._samples = family(Gauge, "sample_edges", "Stored edges by sample.", "sample")
-        self._bytes = gauge("stored_bytes", "Bytes held for them.")
+        self._bytes = gauge("stored_bytes", "Bytes for them, their counting and the history.")
         gauge("budget_edges", "The limit on stored edges.", budget or math.inf)
 
         # Answer. These have no series until there is a result, so none reads as a count of 0.
@@ -186,6 +186,7 @@ class ServeMetrics(Metrics):
         self._left.set(0)
 
     def show_result(self, result: Result) -> None:
+        self._bytes.set(result.stored_bytes_peak)
         bound = result.edges / math.sqrt(max(result.estimate, 1))
         values = {
             "estimate": result.estimate,

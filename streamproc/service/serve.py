@@ -20,6 +20,7 @@ from streamproc.service.notify.notifier import Notifier
 from streamproc.service.page_feed import page_feed
 from streamproc.service.page_state import PageState
 from streamproc.service.settings import Settings
+from streamproc.service.sizing import sized
 from streamproc.service.watches import announcing_window, newest_edge_watch
 
 log = logging.getLogger(__name__)
@@ -30,7 +31,7 @@ _STANDBY_NOTICE_SECONDS = 2.0
 
 def serve(given: Settings, heartbeat: Heartbeat) -> None:
     """Run until the heartbeat is stopped, which raises Interrupted, or the settings prove wrong."""
-    settings, ingesting = _divided(given)
+    settings, ingesting = _divided(given := sized(given))
     source = settings.topic_setting("source")
     output = settings.topic_setting("output", source, f"{source.name}.estimates")
     if str(output) == str(source):
