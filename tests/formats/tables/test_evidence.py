@@ -66,7 +66,11 @@ def test_a_clear_winner_is_read_without_a_word(told, header, row, edges):
         (lines("", "10{a} {k} 10{b}", NUMBERS), "--columns 1,3", {}),
         (lines("# edges from to", "{a} {b} {k}", NUMBERS), "--columns edges,from", {}),
         (lines("", "First{k} Last{k} {i}", NAMES), "one label with a blank", {}),
-        (lines("child,father,mother", "{a},{b},n1{k}", NAMES), "--columns child,mother", {"header": True}),
+        (
+            lines("child,father,mother", "{a},{b},n1{k}", NAMES),
+            "--columns child,mother",
+            {"header": True},
+        ),
         ("src,dst\na,b\n'b',c\n", "differ only in quotes", {}),
         ("src,dst\na,\xe9\ne\u0301,c\n", "Unicode form", {}),
         ("a pp b c d\nb pp c d\nc pp d\nd pp a\n", "further nodes", {"columns": ("1", "3")}),
