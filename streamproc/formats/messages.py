@@ -116,6 +116,9 @@ class MessageDecoder:
                 self.reader, best = reader, records
         if self.reader is not None and self.reader != before:
             log.info("Reading the messages as %s", self.reader.description)
+            choice = getattr(self.reader, "choice", None)
+            for warning in choice.warnings if choice else ():
+                log.warning("%s", warning)
         return best
 
     def _unrecognised(self, messages: list[bytes]) -> list[Fault]:

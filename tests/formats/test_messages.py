@@ -110,6 +110,13 @@ def test_a_header_message_is_no_edge_and_the_sides_can_be_separate():
     assert (pairs_of(batch), malformed) == ([("src:1", "dst:1"), ("src:2", "dst:1")], [])
 
 
+def test_doubt_about_a_feeds_endpoints_is_logged(caplog):
+    fields = ("source", "target", "client", "server")
+    records = (dict(zip(fields, (i, i % 5, i % 7, i % 3), strict=True)) for i in range(20))
+    decoder().decode([json.dumps(record).encode() for record in records])
+    assert "--columns client,server" in caplog.text
+
+
 def test_a_topic_may_change_its_protobuf_version():
     decode = decoder().decode
     for name, count in (("goflow2-v1-protobuf", 40), ("goflow2-protobuf", 1)):
