@@ -15,7 +15,7 @@ _GOLDEN_SECTION = 0.6180339887
 
 
 def skewed_edges(edges: int, nodes: int, seed: int, skew: float = 2.5) -> Ints:
-    """Distinct random edges in random order, as an (m, 2) array. Low numbers are the hubs.
+    """Return an (m, 2) array of distinct random edges in random order. Low numbers are the hubs.
 
     Degrees follow a power law with exponent 1 + skew / (skew - 1). A skew of 1 is uniform.
     """
@@ -31,7 +31,7 @@ def skewed_edges(edges: int, nodes: int, seed: int, skew: float = 2.5) -> Ints:
 
 
 def ratings(edges: int, users: int, items: int, seed: int) -> Ints:
-    """A dense bipartite graph of at most so many edges, with log-normal degrees on both sides."""
+    """Return a dense bipartite graph of up to `edges` edges, with log-normal degrees."""
     rng = np.random.default_rng(seed)
     activity, popularity = rng.lognormal(0, 0.9, users), rng.lognormal(0, 1.2, items)
     user = rng.choice(users, 2 * edges, p=activity / activity.sum())
@@ -40,7 +40,7 @@ def ratings(edges: int, users: int, items: int, seed: int) -> Ints:
 
 
 def teams(count: int, nodes: int, largest: int, seed: int) -> Ints:
-    """Cliques on random nodes, as among co-authors: most are small, and a few hold most cycles."""
+    """Return cliques on random nodes, as among co-authors. A few large ones hold most cycles."""
     rng = np.random.default_rng(seed)
     sizes = np.minimum(2 * (1 + rng.pareto(2.5, count)), largest).astype(np.int64)
     cliques = []
@@ -52,14 +52,14 @@ def teams(count: int, nodes: int, largest: int, seed: int) -> Ints:
 
 
 def _distinct(a: Ints, b: Ints, rng: np.random.Generator) -> Ints:
-    """The distinct edges among these, without self-loops, in random order."""
+    """Return the distinct edges among these, without self-loops, in random order."""
     nodes = max(a.max(), b.max()) + 1
     codes = np.unique((np.minimum(a, b) * nodes + np.maximum(a, b))[a != b])
     return np.column_stack(np.divmod(rng.permutation(codes), nodes))
 
 
 class SkewedGraph:
-    """Exactly `edges` distinct edges in scattered order. A seed always gives the same stream.
+    """A stream of exactly `edges` distinct edges in scattered order, the same for a given seed.
 
     The graph is the tensor product of two small skewed graphs, so only they are held and its
     count follows from theirs. A few lone edges bring it to the size asked for.
@@ -77,7 +77,7 @@ class SkewedGraph:
         self.four_cycles = (walks * more_walks - 2 * squares * more_squares + 4 * size**2) // 8
 
     def batches(self, size: int = 1 << 17) -> Iterator[Ints]:
-        """The edges as (k, 2) arrays of at most `size` rows."""
+        """Yield the edges as (k, 2) arrays of at most `size` rows."""
         stride = int(self.edges * _GOLDEN_SECTION)
         while gcd(stride, self.edges) != 1:
             stride += 1
@@ -87,7 +87,11 @@ class SkewedGraph:
             )
 
     def _numbered(self, numbers: Ints) -> Ints:
-        """Each left edge pairs with each right edge in both directions; the rest are lone."""
+        """Return the edges that have these numbers.
+
+        The first numbers pair each left edge with each right edge, in both directions. The rest are
+        lone edges.
+        """
         size = len(self._left)
         left, right = np.divmod(numbers, 2 * size)
         both_ways = np.concatenate([self._right, self._right[:, ::-1]])
@@ -98,7 +102,10 @@ class SkewedGraph:
 
 
 def _moments(pairs: Ints) -> tuple[int, int]:
-    """Closed walks of four steps, and the sum of squared degrees: both multiply in a product."""
+    """Return the closed four-step walks and the sum of squared degrees.
+
+    Both multiply in a tensor product.
+    """
     graph = Graph.from_edges(*np.ascontiguousarray(pairs.T, np.uint64))
     squares = int((np.diff(graph.offsets) ** 2).sum())
     return 8 * count_cycles(graph) + 2 * squares - 2 * len(pairs), squares

@@ -1,4 +1,4 @@
-"""Says why a first run is slow."""
+"""Tells the user when a run is slow because numba is compiling."""
 
 import logging
 from typing import Any
@@ -9,6 +9,8 @@ log = logging.getLogger(__name__)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
+    """Logs one message at the first compilation in this process."""
+
     given = False
 
     def on_start(self, _: Any) -> None:
@@ -17,7 +19,7 @@ class _Notice(event.Listener):  # type: ignore[misc]
             log.info("Compiling the kernels that this run needs. Later runs load them from a cache")
 
     def on_end(self, _: Any) -> None:
-        """The run's own progress takes over."""
+        """Do nothing: the run's own progress shows that compiling has ended."""
 
 
 def announce_compiling() -> None:

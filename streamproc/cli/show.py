@@ -1,4 +1,4 @@
-"""Results as text for a person."""
+"""Formats results as text for a terminal."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -20,6 +20,7 @@ _HUBS_SHOWN, _MEMBERS_SHOWN = 12, 5
 
 
 def warnings(*reports: Report) -> None:
+    """Log each distinct warning of these reports once."""
     for warning in dict.fromkeys(text for report in reports for text in report.warnings):
         log.warning("%s", warning)
 
@@ -64,12 +65,13 @@ def _group(rank: int, g: Group) -> str:
 
 def _hosts(named: Finding | Group) -> str:
     return (
-        f"  hubs     {_some(named.hubs, named.hub_count, _HUBS_SHOWN)}\n"
-        f"  members  {_some(named.members, named.member_count, _MEMBERS_SHOWN)}"
+        f"  hubs     {_first_labels(named.hubs, named.hub_count, _HUBS_SHOWN)}\n"
+        f"  members  {_first_labels(named.members, named.member_count, _MEMBERS_SHOWN)}"
     )
 
 
-def _some(labels: Sequence[str], total: int, most: int) -> str:
+def _first_labels(labels: Sequence[str], total: int, most: int) -> str:
+    """Join the first `most` labels, and say how many of `total` are left out."""
     shown = ", ".join(map(printable, labels[:most]))
     more = total - len(labels[:most])
     return f"{shown} and {more:,} more" if more > 0 else shown
@@ -91,21 +93,22 @@ def series(results: Sequence[Result]) -> str:
         for row, r in zip(rows, results, strict=True):
             row += map(_number, (r.new.estimate, r.new.edges) if r.new else (0, 0))
     lines = _table([header, *rows], numeric=True).splitlines()
-    notes = ["", *map(_who, results)]
+    notes = ["", *map(_window_note, results)]
     return "\n".join(f"{line}  {note}".rstrip() for line, note in zip(lines, notes, strict=True))
 
 
-def _who(r: Result) -> str:
-    """Name a window's first finding, or else its first group, or else its top hosts."""
+def _window_note(r: Result) -> str:
+    """Return a note that names a window's first finding, else its first group, else its top
+    hosts."""
     if r.findings:
         lead, more = r.findings[0], len(r.findings) - 1
-        hubs = _some(lead.hubs, lead.hub_count, 3)
+        hubs = _first_labels(lead.hubs, lead.hub_count, 3)
         return f"FINDING {hubs}, with {lead.member_count:,} members" + f" (+{more})" * bool(more)
     if r.groups:
         first = r.groups[0]
-        hubs = _some(first.hubs, first.hub_count, 3)
+        hubs = _first_labels(first.hubs, first.hub_count, 3)
         return f"{first.member_count:,} share {'NEW ' if first.new_hubs else ''}hubs {hubs}"
-    return _some([host.label for host in r.top], len(r.top), 3)
+    return _first_labels([host.label for host in r.top], len(r.top), 3)
 
 
 def ingested(counts: "Ingested", url: str) -> str:
@@ -146,7 +149,7 @@ def demo(outcome: "Demo") -> str:
             f"\nAn office of about {round(after.edges, -3):,} edges in which a botnet appears, "
             f"at a budget of {after.budget:,},\n{route}.",
             _table([header, *rows], numeric=True),
-            f"The top hosts are {_some(top, len(top), 3)}, with "
+            f"The top hosts are {_first_labels(top, len(top), 3)}, with "
             f"{found(office.controllers, top)} controllers among them.",
             *map(_finding, findings),
             f"The first finding names {found(office.controllers, named)} controllers and "
@@ -156,6 +159,7 @@ def demo(outcome: "Demo") -> str:
 
 
 def _costs(r: Report) -> list[tuple[str, str]]:
+    """Return the rows that say what a run read, stored and took."""
     rows = [("records", _records(r.records, r.skipped))]
     if r.window:
         rows.append(("window", f"{r.window:g} s up to {r.as_of}"))
@@ -186,7 +190,7 @@ def _number(value: float | None) -> str:
 
 
 def _table(rows: Sequence[Sequence[str]], *, numeric: bool = False) -> str:
-    """The first column is set left; the others right if they are numeric."""
+    """Align rows in columns. If `numeric`, all columns but the first are aligned right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     align = str.rjust if numeric else str.ljust
     return "\n".join(

@@ -46,7 +46,7 @@ class Broker(NamedTuple):
 
 @contextmanager
 def any_broker(port: int | None = None) -> Iterator[Broker]:
-    """KAFKA_BOOTSTRAP_SERVERS if set, else a container if Docker answers, else a local one."""
+    """Yield the broker in KAFKA_BOOTSTRAP_SERVERS, else a Docker container, else a local one."""
     if servers := os.environ.get("KAFKA_BOOTSTRAP_SERVERS"):
         yield Broker(servers, "the broker in KAFKA_BOOTSTRAP_SERVERS")
     elif _docker_answers():
@@ -63,7 +63,7 @@ def any_broker(port: int | None = None) -> Iterator[Broker]:
 
 
 class LocalBroker:
-    """One KRaft node on loopback, with its data in a temporary folder."""
+    """Runs one KRaft node on loopback, with its data in a temporary folder."""
 
     def __init__(
         self,
@@ -172,7 +172,7 @@ def _docker_answers() -> bool:
 
 
 def kafka_jars() -> Path:
-    """The folder of Kafka's jars, fetched from Maven Central the first time."""
+    """Return the folder of Kafka's jars, fetching them from Maven Central the first time."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "streamproc"
     jars = cache / f"kafka-{KAFKA_VERSION}"
     for program in ["java"] if jars.exists() else ["java", "mvn"]:

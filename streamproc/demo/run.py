@@ -1,4 +1,4 @@
-"""The main job on made-up traffic, before and after a botnet appears."""
+"""Runs the product on made-up traffic, before and after a botnet appears."""
 
 import tempfile
 import time
@@ -24,7 +24,7 @@ from streamproc.service.lifecycle import Heartbeat
 from streamproc.service.serve import serve
 from streamproc.service.settings import Settings
 
-_ASKED = Options(budget=20_000, top=8, groups=3, window=1800, baseline=3600)
+_OPTIONS = Options(budget=20_000, top=8, groups=3, window=1800, baseline=3600)
 _FLOWS_PER_MINUTE, _QUIET_MINUTES, _BOTNET_MINUTES = 5000, 120, 10
 _SERIES_STEP_SECONDS = 300
 _RESULT_SECONDS = 180
@@ -32,16 +32,19 @@ _FEED_RATE, _FEED_QUIET_SECONDS, _FEED_BOTNET_SECONDS = 1500, 600, 180
 
 
 class Demo(NamedTuple):
+    """The demo's results, and the traffic that they came from."""
+
     route: str
-    """Whether it went through a broker or through files, and why."""
+    """A phrase that says whether the demo went through a broker or through files, and why."""
     estimates: list[Result]
-    """Before the botnet, and after."""
+    """The results before the botnet appeared, and after."""
     exact: list[Result]
     office: Office
     series: list[Result]
 
 
 def run_demo(*, with_series: bool) -> Demo:
+    """Estimate and exactly count both stages, through Kafka if a broker can be had."""
     office = Office()
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         logs = _write_logs(office, Path(folder))
@@ -50,7 +53,7 @@ def run_demo(*, with_series: bool) -> Demo:
             broker = stack.enter_context(any_broker())
         except BrokerError as reason:
             route = f"through files, since there is no broker ({reason})"
-            estimates = [count(files, _ASKED) for files in stages]
+            estimates = [count(files, _OPTIONS) for files in stages]
         else:
             route = (
                 f"through {broker.description}: ingest, edge topic, serve, estimates topic.\n"
@@ -58,8 +61,8 @@ def run_demo(*, with_series: bool) -> Demo:
             )
             estimates = _through_kafka(logs, broker.servers)
         exact = [_exact(*stage) for stage in zip(stages, estimates, strict=True)]
-        series = count_series(logs, _ASKED, _SERIES_STEP_SECONDS) if with_series else ()
-        learnt = [result for result in series if result.baseline == _ASKED.baseline]
+        series = count_series(logs, _OPTIONS, _SERIES_STEP_SECONDS) if with_series else ()
+        learnt = [result for result in series if result.baseline == _OPTIONS.baseline]
     return Demo(route, estimates, exact, office, learnt)
 
 
@@ -79,21 +82,22 @@ def feed(topic: Topic, heartbeat: Heartbeat) -> None:
 
 
 def _write_logs(office: Office, folder: Path) -> list[str]:
+    """Write a log of quiet traffic and a later one with the botnet, and return their paths."""
     onset = time.time() - 60 * _BOTNET_MINUTES
-    spells = {
+    periods = {
         "office.json": (onset - 60 * _QUIET_MINUTES, _QUIET_MINUTES, False),
         "botnet.json": (onset, _BOTNET_MINUTES, True),
     }
-    for name, (start, minutes, botnet) in spells.items():
+    for name, (start, minutes, botnet) in periods.items():
         flows = office.flows(
             minutes * _FLOWS_PER_MINUTE, start, start + 60 * minutes, botnet=botnet
         )
         (folder / name).write_bytes(b"\n".join(flows))
-    return [str(folder / name) for name in spells]
+    return [str(folder / name) for name in periods]
 
 
 def _exact(logs: list[str], estimate: Result) -> Result:
-    """Of the same window."""
+    """Count exactly over the same window as the estimate."""
     same = {"method": "exact", "window": estimate.window, "as_of": estimate.as_of}
     return count(logs, Options.checked(same))
 
@@ -105,7 +109,7 @@ def _through_kafka(logs: list[str], servers: str) -> list[Result]:
     """
     url = f"kafka://{servers}/demo-edges-{uuid.uuid4().hex[:8]}"
     service = {"source": url, "to": url, "live_interval": 0, "listen": "127.0.0.1:0"}
-    settings = Settings.checked(_ASKED.model_dump(exclude_defaults=True) | service)
+    settings = Settings.checked(_OPTIONS.model_dump(exclude_defaults=True) | service)
     output = settings.topic(f"{url}.estimates")
     Admin(output).ensure(1, {})
     results: list[Result] = []
@@ -117,6 +121,7 @@ def _through_kafka(logs: list[str], servers: str) -> list[Result]:
 
 
 def _serve_until_result(settings: Settings, output: Topic, number: int) -> Result:
+    """Run `serve` until the output holds the result with this index, and return that result."""
     heartbeat, deadline = Heartbeat(), time.monotonic() + _RESULT_SECONDS
     with ThreadPoolExecutor(1) as pool, closing(Replay(output)) as replay:
         service = pool.submit(serve, settings, heartbeat)

@@ -6,15 +6,15 @@ from streamproc.graph.arrays import Ints
 
 _DEPARTMENTS, _DESKS, _SERVERS = 30, 150, 2
 _SHARED_SERVERS = 8
-"""Names, mail, logins, updates. Every desk talks to them, so they make nearly all the cycles."""
+"""DNS, mail, login and update servers. Every desk talks to them, so they make most cycles."""
 _SITES, _SITES_PER_DESK = 30_000, 8
 _BOTS, _CONTROLLERS = 200, 5
 _BOTNET_SHARE, _BROWSING_SHARE = 0.03, 0.02
-"""Of the flows. Browsing makes harmless new edges all the time."""
+"""The shares of the flows that are the botnet's, and that are browsing (harmless new edges)."""
 
 
 class Office:
-    """Desks talk to shared servers, their department's servers and their own few sites."""
+    """Generates flows from desks to shared servers, their department's servers and a few sites."""
 
     def __init__(self, seed: int = 0) -> None:
         self._rng = rng = np.random.default_rng(seed)
@@ -36,7 +36,7 @@ class Office:
         self._botnet = _pairs(bots[:, None], self._add(self.controllers))
 
     def flows(self, count: int, start: float, end: float, *, botnet: bool) -> list[bytes]:
-        """JSON lines in time order, between two times in epoch seconds."""
+        """Return `count` flows as JSON lines in time order, between two times in epoch seconds."""
         dice = self._rng.random(count)
         browsing, infected = dice < _BROWSING_SHARE, (dice > 1 - _BOTNET_SHARE) & botnet
         usual = ~browsing & ~infected
@@ -53,6 +53,7 @@ class Office:
         ]
 
     def _add(self, labels: list[str]) -> Ints:
+        """Register hosts, and return their numbers."""
         self._hosts += labels
         return np.arange(len(self._hosts) - len(labels), len(self._hosts))
 
@@ -61,7 +62,7 @@ class Office:
         return self._rng.choice(self._sites, count, p=popularity / popularity.sum())
 
     def _next_usual(self, count: int) -> Ints:
-        """They take turns, so that each comes up at a steady pace."""
+        """Return the next of the usual edges, in rotation so that each recurs at a steady pace."""
         turns = np.arange(self._sent, self._sent + count) % len(self._usual)
         self._sent += count
         return self._usual[turns]

@@ -1,4 +1,4 @@
-"""The part of a result that says what changed, and who."""
+"""Builds the fields and warnings of a result that say what changed, and which hosts took part."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from streamproc.methods.names import LabelTable
 from streamproc.sources.hosts.matching import HostSet
 
 _LABEL_BYTES = 500_000
-"""For all findings and groups together, as JSON: half of Kafka's default largest message."""
+"""The most JSON bytes for the labels of all findings and groups: half of Kafka's default limit."""
 _FULL_FILTER = 0.01
 """The false positive rate from which a filter counts as full."""
 
@@ -63,6 +63,7 @@ def change_fields(changes: Changes | None, labels: LabelTable, options: Options)
 
 
 def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool) -> Iterator[str]:
+    """Yield the warnings about a baseline that is missing, short or full, and about new edges."""
     if not options.baseline:
         return
     if not changes or not changes.new or not (known := changes.known):
@@ -96,7 +97,7 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
 
 
 def _is_expected(anomaly: Anomaly, labels: LabelTable, options: Options) -> bool:
-    """Whether `expected` covers every hub. One other hub is enough to raise the finding."""
+    """Return whether `expected` covers every hub. One other hub is enough to raise the finding."""
     if not options.expected:
         return False
     hubs = [label.encode() for label in labels.labels(anomaly.hosts.hubs[:MAX_NAMED])]
@@ -104,16 +105,17 @@ def _is_expected(anomaly: Anomaly, labels: LabelTable, options: Options) -> bool
 
 
 def _reason(anomaly: Anomaly, window: float) -> str:
+    """Return the sentence that tells an operator why the anomaly is surprising."""
     _, column, now, own, usual = anomaly.evidence
     about, hubs = "" if anomaly.hosts.exact else "about ", len(anomaly.hosts.hubs)
     if column == PEERS:
-        deed = f"gained {about}{now:,.0f} new peers"
+        action = f"gained {about}{now:,.0f} new peers"
         before = f"{own:,.0f}" if own else f"under {LEAST_KEPT[PEERS]}"
     else:
-        deed = f"joined {about}{now**2 / 2:,.0f} four-cycles of new edges"
+        action = f"joined {about}{now**2 / 2:,.0f} four-cycles of new edges"
         before, usual = f"{own**2 / 2:,.0f}" if own else "under 2", usual**2 / 2
     return (
-        f"{'the hub' if hubs == 1 else 'one of its hosts'} {deed} in {spell_duration(window)}; "
+        f"{'the hub' if hubs == 1 else 'one of its hosts'} {action} in {spell_duration(window)}; "
         f"its most before was {before}, and the network's usual most is {usual:,.0f}"
     )
 

@@ -1,4 +1,4 @@
-"""Puts a method's answer and a run's record together into a result."""
+"""Builds a `Result` or a `Verdict` from a method's answer and the state of its run."""
 
 import math
 from collections.abc import Iterator
@@ -49,7 +49,7 @@ def verdict_of(finding: Finding, state: RunState, source: Source, options: Optio
 
 
 def refuse_if_unreadable(state: RunState) -> None:
-    """Input of which nothing could be read must not pass for an empty graph."""
+    """Raise InputError if no record could be read, which must not pass for an empty graph."""
     if state.records and state.skipped.get(MALFORMED_KEY) == state.records:
         raise InputError(
             f"none of the topic's {state.records:,} records has a key of the form `a|b`. "
@@ -62,6 +62,7 @@ def refuse_if_unreadable(state: RunState) -> None:
 def _report(
     answer: Estimate | Finding, state: RunState, source: Source, options: Options
 ) -> dict[str, Any]:
+    """Return the fields that a `Result` and a `Verdict` share."""
     topic = source.origin if isinstance(source.origin, TopicSource) else None
     as_of = state.window.end if state.window else topic and round(1000 * topic.frozen_at)
     return {
@@ -89,6 +90,7 @@ def _report(
 
 
 def _selection_warnings(state: RunState, options: Options) -> Iterator[str]:
+    """Yield the warnings about records that the filters or the window left out."""
     filtered = sum(state.skipped.get(reason, 0) for reason in FILTERED)
     if filtered and filtered + state.skipped.get("self_loop", 0) == state.records:
         yield f"the filters leave out all {state.records:,} records: {FILTER_ADVICE}"

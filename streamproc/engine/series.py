@@ -1,4 +1,4 @@
-"""The count over time: one window after another, over logs that are parsed only once."""
+"""Counts one window after another, over logs that are parsed only once."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""Carries a history through logs, one window after another, as `serve` would have in their time."""
+"""Builds a history from logs, one window after another, as `serve` would have at the time."""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,9 +29,11 @@ from streamproc.sources.spool.timeline import Timeline
 log = logging.getLogger(__name__)
 
 _FEW_RECORDS = 200_000
+"""A window with at most this many new records is assessed in memory, without a run."""
 
 
 def horizon_of(options: Options) -> Horizon:
+    """Return the options' window and baseline in milliseconds, with the filters' capacity."""
     assert options.window
     assert options.baseline
     window, baseline = (max(round(1000 * n), 1) for n in (options.window, options.baseline))
@@ -39,7 +41,8 @@ def horizon_of(options: Options) -> Horizon:
 
 
 class TimedRecords:
-    """One pass over the records of a source that have a time."""
+    """Iterates over a source's records that have a time, noting the newest and counting the
+    rest."""
 
     def __init__(self, source: Source, observer: Observer | None) -> None:
         self.newest, self.untimed = NewestTime(), 0
@@ -56,14 +59,14 @@ class TimedRecords:
 
 
 class Sweep:
-    """Moves a history over a timeline. The baseline's bounds are exact at every step."""
+    """Advances a history through a timeline of records, with the baseline's bounds kept exact."""
 
     def __init__(self, timeline: Timeline, history: History, options: Options) -> None:
         self._timeline, self._history, self._options = timeline, history, options
         self._read_until = 0
         self._oldest_slice: int | None = None
         self._expiring: list[tuple[int, Ids]] = []
-        """The keys that the oldest slice alone holds, by the last baseline start that has them."""
+        """The keys that only the oldest slice holds, by the last baseline start that has them."""
 
     def through(
         self, ends: Sequence[int], tick: Callable[[], None] = lambda: None
@@ -94,7 +97,11 @@ class Sweep:
             history.coverage.add_times(batch.time)
 
     def _with_earlier_windows(self, ends: Sequence[int]) -> Iterator[int]:
-        """Go back two baselines at most: one for the past, and one to tell what was new then."""
+        """Yield the window ends, each after the ends of the whole windows that lead up to it.
+
+        These go back two baselines at most: one for the hosts' past, and one to tell what was new
+        then.
+        """
         window, baseline = self._history.horizon.window, self._history.horizon.baseline
         most = 2 * min(baseline // window, MAX_WINDOWS) + RECENT_WINDOWS + 1
         for before, end in pairwise([(self._timeline.oldest or 0) - window, *ends]):
@@ -102,6 +109,7 @@ class Sweep:
             yield from range(end - max(earlier, 0) * window, end + 1, window)
 
     def _advance(self, start: int, bounds: Iterable[int]) -> None:
+        """Move the history to the window that begins at `start`, adding the records before it."""
         history = self._history
         history.begin_step(start)
         unread = max(self._read_until, start - history.coverage.reach)
@@ -143,7 +151,7 @@ class Sweep:
             self._oldest_slice, self._expiring = end, []
             oldest.clear()
             cuts = [*takewhile(lambda bound: bound < end, map(int, bounds)), end]
-            # From the newest records back, so that each key is filed under its last sighting.
+            # From the newest records back, so that each key is filed under its last-seen time.
             for first, stop in reversed(list(pairwise(cuts))):
                 for batch in self._timeline.batches(first, stop - 1):
                     keys = keys_of(batch.u, batch.v)
@@ -160,7 +168,11 @@ class Sweep:
 def sweep_to_window(
     source: Source, history: History, end: int | None, options: Options, observer: Observer | None
 ) -> int:
-    """Take the history to the window that ends at `end`, or else with the logs. Return that end."""
+    """Advance the history to the window that ends at `end`, and return that end.
+
+    If `end` is None, the window ends with the logs. Without disk space for a timeline, only the
+    edges are learnt, and there are no findings.
+    """
     records = TimedRecords(source, observer)
     stream = iter(records)
     try:

@@ -30,6 +30,8 @@ _BATCHES_KEPT_FOR_NAMES = 8
 
 
 class Tail:
+    """Feeds a topic's newest records to the samples of a full run, and gives live results."""
+
     def __init__(
         self,
         total: LiveSample,
@@ -58,9 +60,10 @@ class Tail:
         return replace(held, bytes=max(size, self._full.stored_bytes_peak))
 
     def advance(self, tick: Callable[[], None]) -> Result | None:
-        """Take in what is new or has expired, and estimate.
+        """Add the new records, expire the old ones, and return a live result.
 
-        None if nothing has changed, or if the new edges have outgrown the budget.
+        Return None if nothing has changed, or if the new edges have outgrown the budget. `tick` is
+        called after each batch.
         """
         with self._meter.running():
             return self._advance(tick)
@@ -74,17 +77,17 @@ class Tail:
             self._changes.begin_step(start)
         shard = self._read_tail(window, tick)
         # An open transaction or a lost flow changes the warnings, if not the count.
-        news = bool(shard.records) or (topic.held_back, topic.warnings) != caveats
+        changed = bool(shard.records) or (topic.held_back, topic.warnings) != caveats
         if start:
             self._total.expire(start // 1000)
-        elif not news:
+        elif not changed:
             return None
         estimate = self._total.estimate()
         if self._changes:
-            news |= self._changes.end_step(start, empty=not estimate.edges)
+            changed |= self._changes.end_step(start, empty=not estimate.edges)
             if self._changes.overflowed:
                 return None
-        if not news and estimate.edges == self._edges:
+        if not changed and estimate.edges == self._edges:
             return None
         self._edges = estimate.edges
         self._updates += 1
@@ -95,7 +98,7 @@ class Tail:
         return self._latest
 
     def _present_window(self) -> Window | None:
-        """The window that ends now, moved back to start on a whole second as expiry does."""
+        """Return the window that ends now, moved back to start on a whole second as expiry does."""
         if self._options.window is None:
             return None
         length = round(1000 * self._options.window)
@@ -103,6 +106,7 @@ class Tail:
         return Window(length, start + length, open_ended=True, last_record_wins=True)
 
     def _read_tail(self, window: Window | None, tick: Callable[[], None]) -> Shard:
+        """Feed the unread records to the samples, and return the shard that counted them."""
         shard = Shard(self.stream.topic.tail(), times=self._times)
         with closing(self.stream.source.read(shard.splits)) as chunks:
             for batch, rest in chunks:
@@ -136,7 +140,7 @@ class Tail:
         return replace(result, kind="live")
 
     def _name_top(self, estimate: Estimate) -> None:
-        """From earlier results, or from the newest records, where a rising host shows up."""
+        """Look up the top hosts' labels in earlier results, or else in the newest records."""
         if not estimate.top:
             return
         known = {node_id(host.label): host.label for host in self._full.top + self._latest.top}

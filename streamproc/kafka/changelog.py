@@ -21,7 +21,7 @@ _MANIFEST = b"manifest"
 _RECORD_BYTES = 256_000
 _HOUR_MS = "3600000"
 _CONFIG = {"cleanup.policy": "compact", "segment.ms": _HOUR_MS, "delete.retention.ms": _HOUR_MS}
-"""The newest segment is never compacted, and a new leader reads all of it."""
+"""Segments are short, since the newest is never compacted and a new leader reads all of it."""
 
 
 class UnfitTopicError(InputError):
@@ -38,7 +38,7 @@ class _Manifest(msgspec.Struct):
 
 
 class Changelog:
-    """One term's access to the topic. After an error in `write` it must be thrown away."""
+    """Reads and writes the topic for one term. After an error in `write` it must be thrown away."""
 
     def __init__(self, topic: Topic, publisher: Publisher, replication: int | None) -> None:
         """Create the topic if need be. The publisher has already fenced every earlier writer."""
@@ -53,7 +53,7 @@ class Changelog:
         self.record_bytes = min(_RECORD_BYTES, self._state.max_batch_bytes // 3)
         self.records: dict[str, int] = {}
         self.sizes: dict[str, int] = {}
-        """Both by name: the number of records, and their bytes."""
+        """`records` and `sizes` give each string's number of records and of bytes."""
 
     def read(self, tick: Callable[[], None]) -> dict[str, bytes]:
         """Return every string. After DamagedChangelogError, the next write clears what is left."""

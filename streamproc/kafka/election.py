@@ -16,9 +16,9 @@ class DeposedError(BrokerError):
 
 
 class Election:
-    """A membership kept alive by its own thread, so that long work does not lose it.
+    """Keeps a replica in the group from a thread of its own, so that long work does not evict it.
 
-    Each spell as the active replica is a numbered term.
+    Each period as the active replica is a numbered term.
     """
 
     def __init__(self, output: Topic, job: str, session_timeout: float) -> None:
@@ -53,14 +53,15 @@ class Election:
         if self.term != term:
             raise DeposedError("this replica is no longer the active one")
 
-    def credentials(self, term: int) -> Any:
-        """The group generation. The broker refuses a transaction that carries a stale one."""
+    def group_metadata(self, term: int) -> Any:
+        """Return the group's metadata for a transaction, which the broker refuses if it is
+        stale."""
         with self._lock:
             self.check(term)
             return self._consumer.consumer_group_metadata()
 
-    def committed_note(self) -> str:
-        """The text stored with the group's offset by the last committed transaction."""
+    def committed_metadata(self) -> str:
+        """Return the text that the last committed transaction stored with the group's offset."""
         offsets = [TopicPartition(self.output.name, 0)]
         with self._lock, self._link.trying_to("read the group's offset in"):
             (found,) = self._consumer.committed(offsets, self.output.timeout)

@@ -24,7 +24,7 @@ class Receipt(msgspec.Struct, frozen=True):
 
 
 class Publisher:
-    """The output of one term. Making one fences all earlier ones and settles their transactions.
+    """Publishes for one term. Making one fences all earlier ones and settles their transactions.
 
     After an error it must be thrown away; the next one's `receipt` says what got through.
     """
@@ -37,13 +37,13 @@ class Publisher:
         self._producer = self._link.producer(rules, compress=False)  # some brokers take no other
         with self._link.trying_to("start publishing to"):
             self._producer.init_transactions(self.topic.timeout)
-        note = election.committed_note()
+        metadata = election.committed_metadata()
         try:
-            self.receipt = msgspec.json.decode(note or "{}", type=Receipt)
+            self.receipt = msgspec.json.decode(metadata or "{}", type=Receipt)
         except msgspec.DecodeError:
             raise InputError(
                 f"another program uses the consumer group {election.group}: it stored "
-                f"{quoted(note)}. Give this job another name"
+                f"{quoted(metadata)}. Give this job another name"
             ) from None
 
     def publish_full(self, value: bytes, run_id: str, subject: str) -> None:
@@ -76,11 +76,11 @@ class Publisher:
             self._commit(self.receipt)
 
     def last_full(self) -> Published | None:
-        """The result that the receipt names, if the topic still has it."""
+        """Return the full result that the receipt names, if the topic still has it."""
         return next(iter(self._at_receipt()), None)
 
     def recent(self) -> list[Published]:
-        """The job's last results, full and live, in order, if the topic still has them."""
+        """Return the job's last results, full and live, in order, if the topic still has them."""
         return self._past.recent() or self._at_receipt()
 
     def _at_receipt(self) -> list[Published]:
@@ -98,6 +98,7 @@ class Publisher:
             raise link.error("write to", failure)
 
     def _send(self, value: bytes) -> tuple[int, int]:
+        """Begin a transaction, write the result, and return its partition and offset."""
         reports: list[tuple[KafkaError | None, Message]] = []
         self._begin()
         self._producer.produce(
@@ -118,9 +119,10 @@ class Publisher:
         return partition, offset
 
     def _commit(self, receipt: Receipt) -> None:
-        note = msgspec.json.encode(receipt).decode()
-        offsets = [TopicPartition(self.topic.name, 0, receipt.offset + 1, note)]
-        generation = self._election.credentials(self._term)
+        """Commit the transaction, with the receipt as the group's offset metadata."""
+        metadata = msgspec.json.encode(receipt).decode()
+        offsets = [TopicPartition(self.topic.name, 0, receipt.offset + 1, metadata)]
+        generation = self._election.group_metadata(self._term)
         self._producer.send_offsets_to_transaction(offsets, generation, self.topic.timeout)
         self._producer.commit_transaction(self.topic.timeout)
         self.receipt = receipt

@@ -1,4 +1,4 @@
-"""All that a count is asked for, in shared passes: the total, what changed, and the labels."""
+"""Runs everything that a count asks for in shared passes: the total, the changes and the labels."""
 
 from typing import NamedTuple
 
@@ -14,14 +14,19 @@ from streamproc.methods.side_by_side import SideBySide, side_by_side
 
 
 class Outcome(NamedTuple):
+    """The total, what changed, and the labels needed to report them."""
+
     total: Estimate
     changes: Changes | None
     labels: LabelTable
-    """Of the top nodes, and of the hubs and members of groups and findings."""
+    """The labels of the top nodes, and of the hubs and members of groups and findings."""
 
 
 class Analysis(Method[Outcome]):
-    """A last pass looks the labels up, if any are needed. It ends as soon as it has them all."""
+    """Runs a counting method beside the search for changes, and then looks up labels.
+
+    The pass for labels is made only if some are needed, and ends as soon as it has them all.
+    """
 
     def __init__(self, counting: Method[Estimate], changes: FindChanges | None = None) -> None:
         self.needs_snapshot = counting.needs_snapshot
@@ -73,6 +78,7 @@ class Analysis(Method[Outcome]):
         return self.counting.announcement()
 
     def _fresh_names(self) -> Names:
+        """Return an empty collector for the labels of all nodes that a result may name."""
         wanted: list[Ids] = [np.array([node for node, _ in self.counting.answer().top], np.uint64)]
         if self.changes:
             changes = self.changes.answer()

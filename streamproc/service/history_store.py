@@ -1,4 +1,4 @@
-"""Makes the history of `serve` outlive the process: in a changelog topic, or else on the disk."""
+"""Saves and restores the history of `serve`: in a changelog topic, or else on the disk."""
 
 import json
 import logging
@@ -34,7 +34,7 @@ _MISSED_RUNS = 3
 
 
 class HistoryStore:
-    """It lasts from one term of a replica to the next."""
+    """Holds a replica's history from one term to the next, and writes it to durable storage."""
 
     def __init__(self, settings: Settings) -> None:
         if settings.as_of:
@@ -55,7 +55,7 @@ class HistoryStore:
         checkpoints: Checkpoints | None,
         tick: Callable[[], None],
     ) -> None:
-        """Begin a term with all that the topic, the disk and this process know together."""
+        """Begin a term by merging the histories in the topic, on the disk and in this process."""
         self._checkpoints, self._topic = checkpoints, None
         history = self._from_topic(publisher, tick)
         if checkpoints:
@@ -71,14 +71,17 @@ class HistoryStore:
         return 0 if self.history.slices.learning else self.history.until
 
     def baseline_for(self, stream: Stream) -> ReplayedBaseline:
-        """Begin the step that a replay of this stream makes."""
+        """Begin the history's next step, and return the baseline that replays the stream for it."""
         assert stream.window
         assert stream.window.start is not None
         self._watch(stream.topic.id)
         return ReplayedBaseline(self.history, stream.window.start)
 
     def save(self, *, if_due: bool = False) -> None:
-        """Write the history. A new finding makes that due, so call it before publishing one."""
+        """Write the history. Call this before publishing a new finding, so that its id is kept.
+
+        With `if_due`, write only if there is a new finding, or the last write is old enough.
+        """
         settings, history = self._settings, self.history
         interval = min(settings.checkpoint_interval, history.horizon.window / 1000)
         waited = time.monotonic() - self._saved_at
@@ -107,11 +110,13 @@ class HistoryStore:
         return History(horizon, max(horizon.window, round(1000 * _MISSED_RUNS * interval)))
 
     def _watch(self, topic_id: str) -> None:
+        """Tell the history which topic and host filters are in use, so that it notices a change."""
         settings = self._settings
         subject = topic_id, settings.exclude, settings.only, settings.bipartite
         self.history.watch(node_id(json.dumps(subject)) >> 1)  # as a signed 64-bit number
 
     def _from_topic(self, publisher: Publisher, tick: Callable[[], None]) -> History:
+        """Read the history from its changelog topic, or warn of why that is not possible."""
         settings, history, output = self._settings, self._empty(), publisher.topic
         try:
             if self._write_refused:
@@ -132,6 +137,7 @@ class HistoryStore:
         return history
 
     def _from_logs(self, tick: Callable[[], None]) -> History:
+        """Build a history from the logs in `history_from`."""
         settings, history = self._settings, History(horizon_of(self._settings))
         with closing(Timeline(labels=False)) as timeline:
             try:
@@ -154,5 +160,6 @@ class HistoryStore:
 
 
 def _adopt(history: History, snapshot: Snapshot) -> None:
+    """Merge a saved snapshot into the history, or raise if its filters have another size."""
     if not history.merge(snapshot.arrays):
         raise SourceChangedError("baseline_edges has changed, so the baseline is learnt afresh")

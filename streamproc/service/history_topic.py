@@ -1,4 +1,4 @@
-"""Writes a history to a changelog topic, only what has changed, and reads it back.
+"""Writes a history's changes to a changelog topic, and reads the history back.
 
 Each array of the history's summary is one string, and is replaced when it differs. Each Bloom
 filter is a string to which its changed blocks are appended, until a fresh copy would be cheaper.
@@ -20,16 +20,18 @@ from streamproc.methods.changes.history import History
 from streamproc.sketches.bloom import BloomFilter
 
 _MAX_APPENDED = 200
-"""Records of one filter. It bounds the time that a restore takes."""
+"""The most records appended to one filter before it is rewritten. It bounds a restore's time."""
 _LENGTH_BYTES = 8
 
 
 class HistoryTopic:
+    """Stores a history in a changelog, and tracks what the topic already holds."""
+
     def __init__(self, changelog: Changelog) -> None:
         self._changelog = changelog
         self._digests: dict[str, bytes] = {}
         self._filters: set[str] = set()
-        """The filters that the topic holds, but for their changed blocks."""
+        """The names of the filters in the topic. Only their changed blocks need writing."""
 
     def read_into(self, history: History, tick: Callable[[], None]) -> None:
         """Fill an empty history. Raises DamagedChangelogError or SourceChangedError."""
@@ -51,6 +53,7 @@ class HistoryTopic:
         self._digests = {name: _digest(array) for name, array in summary.items()}
 
     def write(self, history: History) -> None:
+        """Write what has changed since the last read or write, in one transaction."""
         summary, before = history.summary(), self._digests
         self._digests = {name: _digest(array) for name, array in summary.items()}
         replaced = {
@@ -77,6 +80,7 @@ class HistoryTopic:
         self._changelog.write(replaced, appended, self._filters | summary.keys())
 
     def _is_long(self, name: str, seen: BloomFilter) -> bool:
+        """Return whether so much was appended to a filter that a fresh copy should replace it."""
         log = self._changelog
         return log.sizes[name] > 2 * seen.nbytes or (
             log.records[name] > _MAX_APPENDED + seen.nbytes // log.record_bytes
@@ -96,6 +100,7 @@ def _packed(arrays: Arrays) -> bytes:
 
 
 def _unpacked(string: bytes) -> Iterator[Arrays]:
+    """Yield the arrays of each `_packed` piece in the string."""
     stream = io.BytesIO(string)
     while length := stream.read(_LENGTH_BYTES):
         try:

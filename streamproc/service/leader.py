@@ -48,7 +48,7 @@ _HUBS_LOGGED = 20
 
 
 class Replica(NamedTuple):
-    """What lasts from one term to the next."""
+    """The parts of a replica that last from one term as leader to the next."""
 
     settings: Settings
     metrics: ServeMetrics
@@ -57,7 +57,7 @@ class Replica(NamedTuple):
     store: HistoryStore | None
 
     def show_past(self, past: list[Published]) -> None:
-        """The last published results, as old as they are, so that none looks fresh if stale."""
+        """Show earlier published results with their own times, so that a stale one looks stale."""
         for published in past:
             if (result := _result_in(published)) and result.window == self.settings.window:
                 self.page.show_result(result)
@@ -68,6 +68,8 @@ class Replica(NamedTuple):
 
 
 class Leader:
+    """Counts and publishes for one term of the election."""
+
     def __init__(self, replica: Replica, election: Election, term: int) -> None:
         self._settings, self._metrics, self._page, self._heartbeat, self._store = replica
         settings = self._settings
@@ -84,7 +86,7 @@ class Leader:
         replica.show_past(self._publisher.recent())
 
     def lead(self, group: str, on_success: Callable[[], None]) -> None:
-        """Never returns: it raises when told to stop, when deposed, or when something fails."""
+        """Count and publish until told to stop, deposed or failing, each of which raises."""
         with open_harness(self._settings, self._observe, group) as harness:
             if harness.checkpoints:
                 self._metrics.watch(harness.checkpoints)
@@ -92,7 +94,7 @@ class Leader:
                 source = self._settings.topic_setting("source")
                 self._store.take_over(source, self._publisher, harness.checkpoints, self._beat)
             try:
-                self._keep_time(harness, on_success)
+                self._run_schedule(harness, on_success)
             except Interrupted:
                 if self._store:
                     self._store.save_at_exit()
@@ -103,7 +105,8 @@ class Leader:
             self._tail.stream.close()
         self._tail = self._method = None
 
-    def _keep_time(self, harness: Harness, on_success: Callable[[], None]) -> None:
+    def _run_schedule(self, harness: Harness, on_success: Callable[[], None]) -> None:
+        """Run forever: a full run every `interval`, and a live update every `live_interval`."""
         settings = self._settings
         due = tick = time.monotonic()
         while True:
@@ -127,7 +130,8 @@ class Leader:
             self._heartbeat.sleep_until(min(due, tick), self._check)
 
     def _give_up(self, error: StreamprocError, harness: Harness) -> None:
-        """Forget the run's checkpoints and the count it assumed, or the next would fail alike."""
+        """Report a failed run, and forget its checkpoints and assumed count so as not to repeat
+        it."""
         log.error("%s; trying again at the next interval", error)
         self._metrics.runs["failed"].inc()
         self._page.update(problem=str(error))
@@ -136,6 +140,10 @@ class Leader:
             harness.checkpoints.clear()
 
     def _step(self, harness: Harness, *, scheduled: bool) -> None:
+        """Publish a live update, or a full run if one is scheduled or the sample has drifted.
+
+        A full run is skipped if it would repeat the last one.
+        """
         if self._tail and not scheduled:
             self._publish_live(self._tail)
             if not self._tail.drifted:
@@ -160,7 +168,10 @@ class Leader:
                 stream.close()
 
     def _successor(self) -> Method[Estimate] | None:
-        """Call it once the next run's offsets are fixed, so that the tail can be read past them."""
+        """Return a method that starts from what the last run learnt, if that still holds.
+
+        Call it once the next run's offsets are fixed, so that the tail can be read past them.
+        """
         if not (self._tail and self._method) or self._tail.drifted:
             return None
         self._tail.advance(self._beat)
@@ -169,6 +180,7 @@ class Leader:
     def _run_in_full(
         self, successor: Method[Estimate] | None, stream: Stream, harness: Harness
     ) -> None:
+        """Count the stream, publish the result, and start following the tail if possible."""
         settings, store = self._settings, self._store
         method = successor or counting_method(settings, previous=self._previous, live=self._live)
         baseline = store.baseline_for(stream) if store else None
@@ -216,11 +228,12 @@ class Leader:
 
     def _show(self, result: Result) -> None:
         self._metrics.show_result(result)
-        self._log_news(result)
+        self._log_new_findings(result)
         self._page.show_result(result)
 
-    def _log_news(self, result: Result) -> None:
-        """Log each finding when it first shows. While there can be none, log new groups instead."""
+    def _log_new_findings(self, result: Result) -> None:
+        """Log each finding when it first appears. While findings are off, log new groups
+        instead."""
         shown = self._page.latest()
         logged = {finding.id for finding in (shown and shown.findings) or ()}
         for finding in result.findings or ():
@@ -237,7 +250,8 @@ class Leader:
         self._page.update(confirmed_at=moment)
 
     def _confirm(self, topic: TopicSource) -> None:
-        """The result is current, unless a transaction has kept a partition from moving on."""
+        """Mark the result as current, unless an open transaction keeps a partition from
+        advancing."""
         held_at = {p: topic.offsets[p][1] for p in topic.held_back}
         if not held_at.items() & self._held_at.items():
             self._confirm_at(time.time())
@@ -260,10 +274,12 @@ class Leader:
         log.info("published %s four-cycles", f"{result.estimate:,.0f}", extra={"fields": fields})
 
     def _unchanged(self, stream: Stream) -> bool:
+        """Return whether a full run would only repeat the one that was published last."""
         sliding = stream.window and stream.window.open_ended
         return not sliding and self._subject(stream) == self._publisher.receipt.subject
 
     def _subject(self, stream: Stream) -> str:
+        """Return a digest of the settings and records that decide a full run's result."""
         topic = stream.topic
         subject = [self._settings.question(), topic.id, topic.offsets, *topic.held_back]
         subject += sorted(topic.warnings)
@@ -287,6 +303,7 @@ def _listed(hubs: list[str]) -> str:
 
 
 def _result_in(published: Published | None) -> Result | None:
+    """Parse a published result. Return None if there is none, or this release cannot read it."""
     with suppress(InputError):  # another release's result: we count afresh
         return Result.from_json(published.value) if published else None
     return None

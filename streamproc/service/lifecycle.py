@@ -27,7 +27,7 @@ class Heartbeat:
 
     @property
     def silence(self) -> float:
-        """Seconds since the last beat, of this loop or of a companion that is slower."""
+        """The seconds since the last beat of this loop, or of a companion if that is longer."""
         return max([time.monotonic() - self._last_beat, *(c.silence for c in self._companions)])
 
     def companion(self) -> "Heartbeat":
@@ -82,7 +82,7 @@ def until_signalled() -> Iterator[Heartbeat]:
 
 
 class Backoff:
-    """Pauses that double after each failure in a row."""
+    """Waits between retries, twice as long after each failure in a row."""
 
     def __init__(self, heartbeat: Heartbeat) -> None:
         self._heartbeat = heartbeat

@@ -1,4 +1,4 @@
-"""Settings: a TOML file, then STREAMPROC_* variables, then flags, the later winning."""
+"""Loads the settings from a TOML file, STREAMPROC_* variables and flags. The later source wins."""
 
 import os
 import re
@@ -59,7 +59,7 @@ class Settings(Options):
     max_malformed: float = Field(default=0.1, ge=0, le=1)
 
     def topic_setting(self, name: str, beside: Topic | None = None, default: str = "") -> Topic:
-        """The topic that a setting names: a URL, or a bare name on the cluster of `beside`."""
+        """Return the topic that a setting names, by URL or by name on the cluster of `beside`."""
         value = getattr(self, name) or default
         if not value:
             raise UsageError(
@@ -79,7 +79,7 @@ class Settings(Options):
 
 
 def load_settings(file: Path | None, flags: Mapping[str, Any]) -> Settings:
-    """Flags that are None were not given."""
+    """Combine and validate the file, the environment and the flags that are not None."""
     values = _read_toml(file) if file else {}
     origins = {name: f"{file}, key {quoted(name)}" for name in values}
     properties = values.get("kafka", {})
@@ -99,7 +99,11 @@ def load_settings(file: Path | None, flags: Mapping[str, Any]) -> Settings:
 
 
 def _setting_in(variable: str) -> str | None:
-    """Others share the prefix (Kubernetes sets STREAMPROC_PORT), so only near misses count."""
+    """Return the setting's name in an environment variable, or None if it is not meant for us.
+
+    Others share the prefix (Kubernetes sets STREAMPROC_PORT), so only a setting's name or a near
+    miss counts.
+    """
     name = variable.removeprefix(_PREFIX).lower()
     if variable.startswith(_PREFIX) and nearest(name, Settings.names(), _TYPO_LIKENESS):
         return name

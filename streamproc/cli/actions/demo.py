@@ -1,4 +1,4 @@
-"""`demo`."""
+"""The `demo` command."""
 
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,8 @@ from streamproc.service.lifecycle import until_signalled
 
 
 def demo(plot: str | None, report: str | None, feed: str | None, **flags: Any) -> None:
+    """Run the demo and print its outcome, or with `feed`, send its flows to a topic until
+    stopped."""
     settings = settings_from(**flags)
     if feed:
         with until_signalled() as heartbeat:

@@ -10,6 +10,7 @@ from streamproc.service.settings import Settings, load_settings
 
 
 def settings_from(config: str | None, **flags: Any) -> Settings:
+    """Load a command's settings, and set up logging as they say."""
     for repeatable in flags.keys() & {
         "exclude",
         "only",
@@ -28,6 +29,7 @@ def settings_from(config: str | None, **flags: Any) -> Settings:
 
 
 def inputs_from(sources: list[str] | None, settings: Settings) -> list[str]:
+    """Return the inputs on the command line, or else the `source` setting."""
     if sources:
         return list(sources)
     if settings.source:

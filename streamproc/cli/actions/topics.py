@@ -1,4 +1,4 @@
-"""`ingest`, `serve` and `doctor`."""
+"""The `ingest`, `serve` and `doctor` commands."""
 
 import json
 import sys
@@ -19,6 +19,7 @@ from streamproc.service.logs import configure_logging
 
 
 def ingest(sources: list[str] | None, as_json: bool, **flags: Any) -> None:
+    """Write files to the edge topic, or with `--follow`, keep it fed from a topic of raw flows."""
     settings = settings_from(**flags)
     inputs = inputs_from(sources, settings)
     if settings.follow:
@@ -43,6 +44,7 @@ def serve(**flags: Any) -> None:
 
 
 def doctor(as_json: bool, **flags: Any) -> None:
+    """Print the edge topic's problems, and exit with status 1 if there are any."""
     settings = settings_from(**flags)
     topic = settings.topic_setting("source")
     problems = examine(

@@ -1,4 +1,4 @@
-"""All that is remembered of a stream: its edges and hosts, the hosts' figures, and open findings.
+"""The history of a stream: its known edges and hosts, the hosts' figures, and open findings.
 
 One history serves a count of logs, a series and `serve`. It moves forward one window at a time.
 """
@@ -26,14 +26,14 @@ from streamproc.methods.changes.findings.rule import FLOORS, OVER_OWN, score
 from streamproc.methods.contract import nest, unnest
 
 WARM_UP_WINDOWS = 24
-"""Findings begin after so many windows, or after the whole baseline if that is shorter."""
+"""Findings begin after this many windows, or after the whole baseline if that is shorter."""
 _STILL_FILLING = 0.1
 """A topic that began empty is still being filled while a step adds more than this share."""
 _UNSET = -1
 
 
 class Assessment(NamedTuple):
-    """A window's new edges, judged against the past."""
+    """A window's anomalies, and what the window adds to the hosts' past."""
 
     anomalies: list[Anomaly]
     observation: Observation
@@ -54,15 +54,17 @@ class Assessment(NamedTuple):
 
 
 class History:
-    """A step takes it to the next window: `begin_step`, records into `slices`, then `end_step`.
+    """Remembers what a stream held before the window, to tell what is new and surprising.
 
-    Whenever it cannot tell old from new, it learns: it takes all that it sees as known.
+    A step moves it to the next window: call `begin_step`, add records to `slices`, then call
+    `end_step`. Whenever it cannot tell old from new it is *learning*, and takes all that it sees as
+    known.
     """
 
     def __init__(self, horizon: Horizon, patience: int | None = None) -> None:
-        """Give `patience` for a topic: the milliseconds it may miss before it has to learn again.
+        """For a topic, `patience` is the longest gap in milliseconds that needs no relearning.
 
-        Logs hold their whole past, so their history never learns.
+        Logs hold their whole past, so their history takes None, and is never learning.
         """
         self.horizon, self._patience = horizon, patience
         self.slices = SlicedFilters(horizon, learning=patience is not None)
@@ -71,12 +73,12 @@ class History:
         self.until = _UNSET
         """The end of the last step's window, in epoch milliseconds."""
         self._watched = 0
-        """The milliseconds of that window's baseline that were watched."""
+        """The milliseconds of that window's baseline that were observed."""
         self._subject = 0
         self._hosts_since = 0
         """When the hosts' figures began to be recorded, if that was later than the edges."""
         self._keys_learnt: float | None = None
-        """After the last step, if learning began on an empty topic."""
+        """The number of keys after the last step, while a topic that began empty is learnt."""
         self._known: Known | None = None
 
     @property
@@ -87,12 +89,13 @@ class History:
 
     @property
     def needs_replay(self) -> bool:
-        """Whether it has to learn what the topic holds, which the tail alone does not show."""
+        """Whether the whole topic must be read, as its newest records are not enough to learn
+        it."""
         return self.slices.learning and self._keys_learnt is None
 
     @property
     def is_warm(self) -> bool:
-        """Whether enough has been watched for findings."""
+        """Whether the warm-up is over: enough of the stream has been observed for findings."""
         window, baseline = self.horizon.window, self.horizon.baseline
         watched = min(self._watched, self.until - window - self._hosts_since)
         enough = watched >= baseline or watched > (WARM_UP_WINDOWS - 1) * window
@@ -108,12 +111,16 @@ class History:
         return self.slices.space().bytes + self.hosts.nbytes + self.ids.rows.nbytes
 
     def watch(self, subject: int) -> None:
-        """Name the topic and filters in use. After a change, hidden edges would look new."""
+        """Set the digest of the topic and filters in use, and start learning if it has changed.
+
+        Edges that the earlier filters hid would otherwise look new.
+        """
         if subject != self._subject:
             self.slices.learning |= self._subject != 0
             self._subject = subject
 
     def begin_step(self, window_start: int) -> None:
+        """Slide to the window with this start. Start learning if the baseline is empty or stale."""
         if self.slices.slide(window_start):
             self._known = None
         self.coverage.slide(window_start)
@@ -127,7 +134,7 @@ class History:
             self.slices.learning = True
 
     def add_earlier(self, batch: EdgeBatch, window_start: int) -> None:
-        """Take in those of a log's records that come before the window."""
+        """Add those of a log's records that come before the window."""
         assert batch.time is not None
         if not (earlier := batch.time < window_start).all():
             batch = batch.take(earlier)
@@ -136,7 +143,7 @@ class History:
         self.coverage.add_times(batch.time[batch.time >= window_start - self.coverage.reach])
 
     def end_step(self, window_start: int, replay: SlicedFilters | None = None) -> Known:
-        """Take in what a replay of the topic has collected, if there was one."""
+        """Finish the step, adding what a replay of the topic collected, and return the baseline."""
         slices = self.slices
         if replay:
             slices.absorb(replay)
@@ -156,7 +163,8 @@ class History:
         return self._known
 
     def assess(self, graph: Graph, known: Known, rates: Floats | None = None) -> Assessment:
-        """Judge the graph of the window's new edges. `rates` marks it as a sample."""
+        """Find the anomalies in the graph of the window's new edges. A sample comes with
+        `rates`."""
         is_known = known.has_hosts(graph.ids)
         figures = host_figures(graph, rates)
         scores, observation = score(graph.ids, figures, is_known, self.hosts, self.until)
@@ -164,7 +172,7 @@ class History:
         return Assessment(found, observation)
 
     def conclude(self, assessment: Assessment, *, empty: bool = False) -> list[Anomaly] | None:
-        """Record the window if one is due, and return its anomalies. None during the warm-up.
+        """Record the window if one is due, and return its anomalies, or None during the warm-up.
 
         Nothing is learnt from an `empty` window, nor from one that has no baseline behind it.
         """
@@ -173,7 +181,7 @@ class History:
         return self.ids.assign(assessment.anomalies, self.until) if self.is_warm else None
 
     def summary(self) -> Arrays:
-        """Return all but the Bloom filters."""
+        """Return the history's arrays, except for the Bloom filters."""
         horizon = self.horizon
         clock = self.until, self._subject, self.slices.learning, self._hosts_since, horizon.window
         return nest("hosts", self.hosts.to_arrays()) | {
@@ -187,7 +195,7 @@ class History:
         return self.slices.to_arrays() | self.summary()
 
     def merge(self, arrays: Arrays) -> bool:
-        """Take in a saved history. False if it has filters of another size, and is of no use."""
+        """Merge in a saved history. Return False, and do nothing, if its filters differ in size."""
         if int(arrays["capacity"]) != self.horizon.capacity:
             return False
         arrays = arrays if "clock" in arrays else _upgraded(arrays)
@@ -214,7 +222,10 @@ class History:
         self._hosts_since = _UNSET
 
     def _has_learnt(self) -> bool:
-        """One replay is enough, unless the topic was empty: then it must have stopped filling."""
+        """Return whether learning can end, which it does after one replay.
+
+        If the topic was empty, learning goes on until the keys grow by at most 10% in a step.
+        """
         keys = self.known.seen.key_count()
         before, self._keys_learnt = self._keys_learnt, keys
         return keys > 0 and (before is None or keys - before <= _STILL_FILLING * keys)

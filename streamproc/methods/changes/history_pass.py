@@ -1,4 +1,4 @@
-"""How a run comes by its baseline: from a history that is ready, or from a pass over a topic."""
+"""The methods that give a run its baseline: from a ready history, or from a pass over a topic."""
 
 import numpy as np
 
@@ -12,32 +12,33 @@ from streamproc.sketches.bloom import BloomFilter, BloomUnion
 
 
 class Baseline(Method[Known]):
-    """For logs. A sweep takes the history to the window before the run, so this needs no pass."""
+    """Gives the baseline of logs. It needs no pass, as a sweep has already prepared the history."""
 
     def __init__(self, history: History) -> None:
         self.history = history
         self.follows_tail = True
-        self._sits_out = False
+        self._idle_pass = False
 
     def collector(self) -> Collector | None:
-        return SideBySide({}) if self._sits_out else None
+        return SideBySide({}) if self._idle_pass else None
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
-        self._sits_out = False
+        self._idle_pass = False
 
     def answer(self) -> Known:
         return self.history.known
 
     def to_arrays(self) -> Arrays:
-        return {} if self._sits_out else {"swept": np.array(True)}
+        return {} if self._idle_pass else {"swept": np.array(True)}
 
     def restore(self, arrays: Arrays) -> None:
-        """Sit out the pass that format 2 made for the baseline, as it may be half read."""
-        self._sits_out = not arrays
+        """Collect nothing in the baseline pass of a format 2 checkpoint, which may be half read."""
+        self._idle_pass = not arrays
 
 
 class ReplayedBaseline(Baseline):
-    """For a topic. One pass adds what the topic holds now to the history."""
+    """Gives the baseline of a topic, after one pass that adds the topic's records to the
+    history."""
 
     def __init__(self, history: History, window_start: int) -> None:
         super().__init__(history)
@@ -67,7 +68,10 @@ class ReplayedBaseline(Baseline):
         return seen.to_arrays() | {"extent": np.array([known.seconds, known.learning], float)}
 
     def restore(self, arrays: Arrays) -> None:
-        """The history may lack what the pass added, so the tail must wait for another replay."""
+        """Restore the baseline, and turn live results off until the next replay.
+
+        The history itself may lack what the saved pass added.
+        """
         if arrays:
             seconds, learning = arrays["extent"].tolist()
             seen = BloomFilter(self.history.horizon.capacity)

@@ -31,6 +31,8 @@ class HostFilter:
 
 
 class FilteredSource(Wrapper):
+    """Applies a `HostFilter` to every batch of another source."""
+
     def __init__(self, inner: Source, hosts: HostFilter) -> None:
         super().__init__(inner)
         self._hosts = hosts
@@ -42,6 +44,7 @@ class FilteredSource(Wrapper):
 
 
 def filtered(source: Source, exclude: Sequence[str], only: Sequence[str]) -> Source:
+    """Return the source with the host filters applied. A file source is changed in place."""
     if not (exclude or only):
         return source
     if isinstance(source, FileSource):  # it can filter on its parsing threads

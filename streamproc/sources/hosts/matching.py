@@ -20,7 +20,7 @@ _LOW_BITS = (1 << 64) - 1
 
 
 class HostSet:
-    """An entry also matches its host on either side of a bipartite graph."""
+    """A set of addresses, subnets and labels, which match on either side of a bipartite graph."""
 
     def __init__(self, entries: Sequence[str]) -> None:
         subnets = {entry: subnet(entry) for entry in entries}
@@ -34,13 +34,14 @@ class HostSet:
         v4 = list(collapse_addresses(n for n in subnets.values() if isinstance(n, IPv4Network)))
         v6 = list(collapse_addresses(n for n in subnets.values() if isinstance(n, IPv6Network)))
         self._v4, self._v6 = _ranges(v4), _ranges(v6)
-        self._openings = _openings(v4, v6) if v4 or v6 else None
+        self._prefixes = _prefixes(v4, v6) if v4 or v6 else None
 
     def touches(self, batch: EdgeBatch) -> Flags:
+        """Return whether each record has an end in the set."""
         hits = np.zeros(len(batch), np.bool_)
         if len(self._ids):
             hits = places_in(self._ids, batch.u)[1] | places_in(self._ids, batch.v)[1]
-        if self._openings is not None and len(batch):
+        if self._prefixes is not None and len(batch):
             assert batch.labels
             for side in batch.labels:
                 self._mark_subnets(side, hits)
@@ -53,20 +54,23 @@ class HostSet:
         return hits
 
     def _mark_subnets(self, labels: Labels, hits: Flags) -> None:
-        if self._openings is not None:
+        if self._prefixes is not None:
             text = labels.data, labels.starts, labels.ends
-            _mark_subnets(*text, self._openings, self._v4, self._v6, hits)
+            _mark_subnets(*text, self._prefixes, self._v4, self._v6, hits)
 
 
 def _ranges(networks: Iterable[IPv4Network | IPv6Network]) -> Ids:
-    """A sorted row for each network: its first and last address, each as two 64-bit halves."""
+    """Return a sorted row for each network: its first and last address, in 64-bit halves."""
     bounds = sorted((int(n.network_address), int(n.broadcast_address)) for n in networks)
     halves = [(a >> 64, a & _LOW_BITS, b >> 64, b & _LOW_BITS) for a, b in bounds]
     return np.array(halves, np.uint64).reshape(-1, 4)
 
 
-def _openings(v4: Sequence[IPv4Network], v6: Sequence[IPv6Network]) -> Flags:
-    """By `_opening`: whether a label is worth parsing. Most labels are not."""
+def _prefixes(v4: Sequence[IPv4Network], v6: Sequence[IPv6Network]) -> Flags:
+    """Return a table, indexed by `_prefix_code`, of the label prefixes that may lie in a network.
+
+    Most labels have another prefix, and need no parsing.
+    """
     texts = {SOURCE_SIDE.decode(), DESTINATION_SIDE.decode()}
     for networks, shift, spelling in ((v4, 24, "{}."), (v6, 112, "{:x}:")):
         for network in networks:
@@ -81,15 +85,15 @@ def _openings(v4: Sequence[IPv4Network], v6: Sequence[IPv6Network]) -> Flags:
 
 
 @inline
-def _opening(data: Bytes, start: int, end: int) -> int:
-    """The low halves of the first three bytes, which tell digits, dots and colons apart."""
+def _prefix_code(data: Bytes, start: int, end: int) -> int:
+    """Pack the low halves of a label's first three bytes, as an index into `_prefixes`."""
     first, second = peek(data, start), peek(data, start + 1)
     return (first & 15) << 8 | (second & 15) << 4 | peek(data, min(start + 2, end - 1)) & 15
 
 
 @inline
 def _within(ranges: Array, high: np.uint64, low: np.uint64) -> bool:
-    """Bisect for the first range that does not end before the address."""
+    """Return whether the address, given as two 64-bit halves, lies in one of the sorted ranges."""
     at, stop = 0, len(ranges)
     while at < stop:
         middle = (at + stop) >> 1
@@ -102,6 +106,7 @@ def _within(ranges: Array, high: np.uint64, low: np.uint64) -> bool:
 
 @inline
 def _after_side(data: Bytes, start: int, end: int) -> int:
+    """Return where the label starts, after any prefix that names its side of a bipartite graph."""
     if end - start <= 4 or data[start + 3] != _COLON:
         return start
     head = 0
@@ -112,6 +117,7 @@ def _after_side(data: Bytes, start: int, end: int) -> int:
 
 @inline
 def _half(groups: Ints, first: int) -> np.uint64:
+    """Pack four 16-bit groups of an IPv6 address, from `first` on, into one number."""
     half = np.uint64(0)
     for group in range(first, first + 4):
         half = half << np.uint64(16) | np.uint64(groups[group])
@@ -120,14 +126,15 @@ def _half(groups: Ints, first: int) -> np.uint64:
 
 @kernel
 def _mark_subnets(
-    data: Bytes, starts: Ints, ends: Ints, openings: Flags, v4: Array, v6: Array, hits: Flags
+    data: Bytes, starts: Ints, ends: Ints, prefixes: Flags, v4: Array, v6: Array, hits: Flags
 ) -> None:
+    """Set `hits` for each label that is an address within the IPv4 or IPv6 ranges."""
     # The rows worth parsing are listed first, as a branch on each would be mispredicted.
     rows, count = np.empty(len(starts), np.int64), 0
     for i in range(len(starts)):
         if ends[i] - starts[i] >= 2:
             rows[np.uint64(count)] = i
-            count += openings[np.uint64(_opening(data, starts[i], ends[i]))] & ~hits[i]
+            count += prefixes[np.uint64(_prefix_code(data, starts[i], ends[i]))] & ~hits[i]
     groups = np.zeros(8, np.int64)
     for i in rows[:count]:
         start, end = _after_side(data, starts[i], ends[i]), ends[i]

@@ -1,7 +1,7 @@
-"""Measures how much of the baseline was really watched.
+"""Measures how much of the baseline was really observed.
 
-A silence counts as watched, as nights, weekends and restarts must, unless it is very long or
-only a few stray records come before it.
+A gap with no records counts as observed, as nights, weekends and restarts must, unless it is very
+long or only a few stray records come before it.
 """
 
 from typing import NamedTuple
@@ -12,9 +12,9 @@ from streamproc.graph.arrays import Array, Ints
 from streamproc.methods.changes.baseline.slices import Horizon
 
 _LONGEST_SILENCE_MS, _LONGEST_SILENCE_WINDOWS = 4 * 86_400_000, 4
-"""The longer of the two applies. Four days is a long weekend."""
+"""A gap counts as observed up to the longer of these two. Four days is a long weekend."""
 _STRAY_RECORDS, _STRAY_SHARE = 100, 0.05
-"""The first records are strays if they are fewer than both of these."""
+"""The first records are strays while they are fewer than both this number and this share."""
 _MOST_COUNTED = round(_STRAY_RECORDS / _STRAY_SHARE)
 _MAX_SPANS = 500
 
@@ -28,6 +28,8 @@ class Span(NamedTuple):
 
 
 class Coverage:
+    """Keeps the spans of time in which the stream had traffic."""
+
     def __init__(self, horizon: Horizon) -> None:
         self._baseline = horizon.baseline
         self._silence = max(_LONGEST_SILENCE_MS, _LONGEST_SILENCE_WINDOWS * horizon.window)
@@ -37,7 +39,7 @@ class Coverage:
         self._spans: list[Span] = []
 
     def add_times(self, times: Ints) -> None:
-        """Take in the times of some records, in any order."""
+        """Add the times of some records, in any order."""
         if not len(times):
             return
         if (last := int(times.max())) - (first := int(times.min())) <= self._steady_gap:
@@ -48,6 +50,7 @@ class Coverage:
             self.add(*(Span(int(t[0]), int(t[-1]), len(t)) for t in np.split(times, starts)))
 
     def add(self, *spans: Span) -> None:
+        """Add spans, joining those that overlap or lie close together."""
         joined: list[Span] = []
         for span in sorted([*self._spans, *spans]):
             if joined and span.first - (before := joined[-1]).last <= self._steady_gap:
@@ -58,13 +61,14 @@ class Coverage:
         self._spans = joined
 
     def slide(self, window_start: int) -> None:
+        """Drop the spans that are too old to matter to a window with this start."""
         self._spans = [span for span in self._spans if span.last >= window_start - self.reach]
 
     def clear(self) -> None:
         self._spans = []
 
     def watched(self, window_start: int) -> int:
-        """Return the milliseconds of the baseline before this window that were watched."""
+        """Return the milliseconds of the baseline before this window that were observed."""
         spans, begin = self._spans, window_start - self._baseline
         if not spans or spans[-1].last < begin:
             return 0

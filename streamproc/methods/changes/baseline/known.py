@@ -11,14 +11,17 @@ from streamproc.graph.jit import kernel
 from streamproc.sketches.bloom import BloomUnion
 
 _CACHED_KEYS = 1 << 15
-"""Few enough to stay in the processor's cache, which a Bloom filter does not."""
+"""The size of the table that drops repeats. Unlike a Bloom filter, it fits the CPU's cache."""
 
 
 class Known:
-    """The baseline of one window. A false positive hides a new edge; nothing old can look new."""
+    """The edges and hosts of one window's baseline.
+
+    A false positive hides a new edge, but nothing old can look new.
+    """
 
     def __init__(self, seen: BloomUnion, seconds: float, *, learning: bool = False) -> None:
-        """`seconds` is how much of the baseline was watched. While `learning`, nothing is new."""
+        """`seconds` is how much of the baseline was observed. While `learning`, nothing is new."""
         self.seen, self.seconds, self.learning = seen, seconds, learning
 
     @cached_property

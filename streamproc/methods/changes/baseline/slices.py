@@ -40,7 +40,7 @@ class Horizon:
 
 
 class SlicedFilters(Collector):
-    """Bloom filters by kind and by the time at which their slice ends."""
+    """Holds a Bloom filter for each pending and settled slice, by the time at which it ends."""
 
     auxiliary = True
 
@@ -53,6 +53,7 @@ class SlicedFilters(Collector):
         """Do nothing: `look_back` has seen these records already."""
 
     def look_back(self, batch: EdgeBatch, window_start: int) -> None:
+        """Add each record's edge and hosts to the slice of its time, unless it is too old."""
         if batch.present is not None:
             batch = batch.take(batch.present)
         if batch.time is None:
@@ -76,7 +77,7 @@ class SlicedFilters(Collector):
         return BloomUnion([slices[end] for end in sorted(slices, reverse=True)])
 
     def slide(self, window_start: int) -> bool:
-        """Settle the slices that have left the window and drop expired ones. True if any were."""
+        """Settle the slices that left the window and drop expired ones. Return True if any were."""
         pending, settled = self.filters[PENDING], self.filters[SETTLED]
         left = [end for end in pending if end <= window_start]
         for end in left:

@@ -23,13 +23,13 @@ from streamproc.methods.changes.groups import (
 )
 
 MAX_ANOMALIES = 100
-"""For one window. One more is returned if there are more."""
+"""The most anomalies reported for one window. One more is returned to show that there are more."""
 _MAX_TRIALS = 5 * MAX_ANOMALIES
 """Bounds the time that goes on blocks which do not grow, and on hosts that turn out routine."""
 _SHARED_PEERS = 0.1
 """Two blocks are one anomaly if this share of the smaller one's hubs' peers are the other's too."""
 _LEAST_FOLLOWERS = 3
-"""A host that touches so many other surprising hosts is their hub."""
+"""A host that touches this many other surprising hosts is their hub."""
 
 
 class Evidence(NamedTuple):
@@ -82,7 +82,10 @@ def anomalies_from_arrays(arrays: Arrays) -> list[Anomaly]:
 def _dense(
     graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
 ) -> Iterator[Block]:
-    """Yield the blocks that grow from hosts which share much of their new peers with others."""
+    """Yield the blocks that grow from hosts which share much of their new peers with others.
+
+    The hosts that a block accounts for are cleared in `unexplained`.
+    """
     peers, cycles = scores.figures.T
     eligible = scores.rising[:, CYCLES]
     seeds = _ranked(graph, unexplained & eligible & (cycles >= DENSITY * peers), cycles)
@@ -148,7 +151,7 @@ def _merged(blocks: Iterable[Block], finder: BlockFinder, nodes: int) -> list[Bl
 
 
 def _hubs_among(hosts: Ints, followers: Ints, finder: BlockFinder) -> Ints:
-    """Leave out the hosts that follow another, as bots that scan follow their one controller."""
+    """Return the hosts without those that follow a hub, as scanning bots follow a controller."""
     is_hub = np.ones(len(hosts), np.bool_)
     for at in np.argsort(-followers, kind="stable")[: np.sum(followers >= _LEAST_FOLLOWERS)]:
         if is_hub[at]:
@@ -163,7 +166,7 @@ def _ranked(graph: Graph, wanted: Flags, merit: Floats) -> Ints:
 
 
 def _evidence(scores: Scores, block: Block) -> Evidence:
-    """Tell of the strongest hub, or of the strongest member if no hub is surprising itself.
+    """Return the evidence of the strongest hub, or of the strongest member if no hub surprises.
 
     New peers are easier to check than four-cycles, so they are given if they are surprising too.
     """

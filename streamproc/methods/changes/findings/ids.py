@@ -1,4 +1,4 @@
-"""Gives a finding an id that it keeps for as long as it goes on."""
+"""Gives each finding an id that stays the same for as long as the finding lasts."""
 
 import numpy as np
 
@@ -12,19 +12,19 @@ _ROW = np.dtype([("hub", "<u8"), ("id", "<u8"), ("first_seen", "<i8"), ("last_se
 
 
 class FindingIds:
-    """Remembers the hubs of recent findings. An anomaly with one of them goes on with its id."""
+    """Remembers the hubs of recent findings. An anomaly with one of those hubs inherits its id."""
 
-    def __init__(self, patience: int) -> None:
-        """A hub is remembered for `patience` milliseconds after its finding was last seen."""
-        self._patience = patience
+    def __init__(self, retention: int) -> None:
+        """A hub is remembered for `retention` milliseconds after its finding was last seen."""
+        self._retention = retention
         self.rows: Array = np.empty(0, _ROW)
-        """The newest first."""
+        """A row for each remembered hub, the newest first."""
         self.issued = 0
-        """How many ids this object has made."""
+        """The number of ids that this object has issued."""
 
     def assign(self, anomalies: list[Anomaly], end: int) -> list[Anomaly]:
         """Return the anomalies of the window that ends at `end`, with their ids."""
-        known = self.rows[self.rows["last_seen"] >= end - self._patience]
+        known = self.rows[self.rows["last_seen"] >= end - self._retention]
         named, rows = list(anomalies), []
         # An id goes to one anomaly alone, and a shared hub is the better claim to it.
         claims = [not np.isin(known["hub"], a.hosts.hubs).any() for a in anomalies]
@@ -45,7 +45,7 @@ class FindingIds:
 
 
 def _continued(known: Array, hosts: DenseGroup) -> Array:
-    """Return the rows of the findings that these hosts go on with.
+    """Return the rows of the earlier findings that these hosts continue.
 
     They share a hub, or else two of a finding's hubs are now members: as a block fades, its late
     members can be the only hosts that still surprise.

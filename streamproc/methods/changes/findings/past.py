@@ -1,4 +1,7 @@
-"""Each host's largest figures during the baseline, and the network's usual level."""
+"""Remembers each host's largest figures during the baseline, and the network's usual level.
+
+A host's two figures measure its new peers and its new four-cycles: see `figures`.
+"""
 
 from typing import NamedTuple, Self
 
@@ -9,14 +12,14 @@ from streamproc.graph.id_set import places_in
 from streamproc.methods.changes.baseline.slices import Horizon
 
 RECENT_WINDOWS = 6
-"""So many windows are left out of a host's own maximum, so that a worm's growth is no excuse."""
+"""The latest windows, which a host's own maximum leaves out so that steady growth still shows."""
 LEAST_KEPT = 3, 2
-"""Smaller figures are not kept. They are under a sixteenth of the floors, so they can neither
-excuse a host nor raise the usual level enough to change a threshold."""
+"""The least peer and cycle figures that are kept. Smaller ones are far below the rule's floors, so
+they can neither excuse a host nor raise the usual level enough to change a threshold."""
 MAX_HOSTS = 50_000
-"""In the table of one recent window, or of one slice of the baseline."""
+"""The most hosts in the table of one recent window, or of one slice of the baseline."""
 MAX_WINDOWS = 2048
-"""The usual level is taken from at most so many windows, the latest ones."""
+"""The usual level is taken from at most this many windows, the latest ones."""
 _SLICES = 8
 _ROW = np.dtype([("node", "<u8"), ("figures", "<f4", 2)])
 _LEVELS = np.dtype([("end", "<i8"), ("figures", "<f4", (2, 2)), ("edges", "<f4")])
@@ -26,14 +29,14 @@ class Peaks(NamedTuple):
     """The largest figures of up to MAX_HOSTS hosts over some span of time."""
 
     nodes: Ids
-    """Sorted."""
+    """The hosts' ids, sorted."""
     figures: Array
     dropped: Array
     """The largest figures among the hosts for which there was no room."""
 
     @classmethod
     def of(cls, nodes: Ids, figures: Array, dropped: Array | None = None) -> Self:
-        """Keep each node's maximum. A node may come more than once."""
+        """Build a table of each node's largest figures. A node may come more than once."""
         nodes, rows = np.unique(nodes, return_inverse=True)
         peaks = np.zeros((len(nodes), 2), np.float32)
         np.maximum.at(peaks, rows, figures)
@@ -51,7 +54,7 @@ class Peaks(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """What one window adds to the past."""
+    """What one window adds to the hosts' history."""
 
     peaks: Peaks
     levels: Array
@@ -61,18 +64,19 @@ class Observation(NamedTuple):
 
 
 def worth_keeping(figures: Floats) -> Flags:
+    """Return which hosts have a figure that reaches LEAST_KEPT."""
     kept: Flags = (figures[:, 0] >= LEAST_KEPT[0]) | (figures[:, 1] >= LEAST_KEPT[1])
     return kept
 
 
 class HostHistory:
-    """Holds a table for each recent window. Older ones are folded into slices of the baseline."""
+    """Holds the hosts' peaks for each recent window, and for longer slices before those."""
 
     def __init__(self, horizon: Horizon) -> None:
         self._window, self._baseline = horizon.window, horizon.baseline
         self._recent: dict[int, Peaks] = {}
         self._older: dict[int, Peaks] = {}
-        """Both by the end of the last window in the table."""
+        """`_recent` and `_older` are keyed by the end of the last window in each table."""
         self._levels = np.empty(0, _LEVELS)
         self._unrecorded: Peaks | None = None
         self._last_seen: Observation | None = None
@@ -90,7 +94,7 @@ class HostHistory:
         return [table.dropped for table in self._tables() if len(table.nodes) == MAX_HOSTS]
 
     def is_due(self, end: int) -> bool:
-        """Whether a window that ends then is to be recorded: the first in each window's length."""
+        """Return whether to record the window that ends then. One is recorded per window length."""
         return not len(self) or end // self._window > self._levels["end"][-1] // self._window
 
     def observe(self, end: int, seen: Observation) -> None:
@@ -110,7 +114,7 @@ class HostHistory:
         self._levels = np.concatenate([self._levels[1 - MAX_WINDOWS :], row])
 
     def slide(self, end: int) -> None:
-        """Fold and drop tables, for a window that ends at this time."""
+        """Fold aged tables into slices and drop expired ones, for a window that ends at `end`."""
         width = max(self._baseline // _SLICES, 1)
         for then in [t for t in self._recent if t < end - RECENT_WINDOWS * self._window]:
             table = self._recent.pop(then)

@@ -11,25 +11,27 @@ from streamproc.methods.changes.findings.figures import CYCLES, PEERS
 from streamproc.methods.changes.findings.past import HostHistory, Observation, Peaks, worth_keeping
 
 OVER_OWN = 4
-"""A figure is rising if it is at least so many times the host's own maximum."""
+"""A figure is rising if it is at least this many times the host's own maximum."""
 OVER_USUAL = 4
-"""A rising figure is surprising if it is so many times the usual level, and reaches its floor."""
+"""A rising figure is surprising if it is this many times the usual level, and reaches its floor."""
 FLOORS = np.array([40, 24])
+"""The least peer figure and the least cycle figure that can be surprising."""
 _BUSY, _MOST_ALLOWED = 1.5, 2
 """When the whole network is busy, its busiest host is busier too. From this multiple of the usual
 number of new edges on, the usual level grows with their square root, up to this factor."""
 _ROUTINE = 1.5
-"""A host's four-cycle figure is routine up to so many times its own maximum."""
+"""A host's four-cycle figure is routine up to this many times its own maximum."""
 
 
 class Scores(NamedTuple):
-    """Arrays with a row for each node of a graph, and a column for each figure."""
+    """The scores of a window's hosts, with a row for each node and a column for each figure."""
 
     figures: Floats
     own: Array
+    """The host's own maximum in earlier windows."""
     rising: Flags
     surprise: Floats
-    """A rising figure over its threshold. From 1 on, the host belongs to a finding."""
+    """A rising figure divided by its threshold. At 1 or more, the host is surprising."""
     known: Flags
     levels: Floats
     """The usual levels, which are not by node: a row for new hosts, and a row for known ones."""
@@ -40,7 +42,7 @@ class Scores(NamedTuple):
         return usual
 
     def is_routine(self, peers: Ints) -> bool:
-        """Whether most of these hosts have been on as many new four-cycles before.
+        """Return whether most of these hosts have been on about as many new four-cycles before.
 
         That is how a CDN looks, or IPv6 clients that change address.
         """
