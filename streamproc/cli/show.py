@@ -98,8 +98,7 @@ def series(results: Sequence[Result]) -> str:
 
 
 def _window_note(r: Result) -> str:
-    """Return a note that names a window's first finding, else its first group, else its top
-    hosts."""
+    """Name a window's first finding, or else its first group, or else its top hosts."""
     if r.findings:
         lead, more = r.findings[0], len(r.findings) - 1
         hubs = _first_labels(lead.hubs, lead.hub_count, 3)

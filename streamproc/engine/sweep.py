@@ -41,8 +41,7 @@ def horizon_of(options: Options) -> Horizon:
 
 
 class TimedRecords:
-    """Iterates over a source's records that have a time, noting the newest and counting the
-    rest."""
+    """Yields a source's records that have a time, notes the newest, and counts the untimed."""
 
     def __init__(self, source: Source, observer: Observer | None) -> None:
         self.newest, self.untimed = NewestTime(), 0

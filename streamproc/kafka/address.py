@@ -13,6 +13,8 @@ _URL = re.compile(rf"{SCHEME}({_HOST}(?:,{_HOST})*)/([\w.-]{{1,249}})", re.ASCII
 
 @dataclass(frozen=True)
 class Topic:
+    """A topic's name, and how to reach its cluster."""
+
     servers: str
     name: str
     properties: Mapping[str, str] = field(default_factory=dict, repr=False)

@@ -119,6 +119,7 @@ class Link:
 
     @contextmanager
     def trying_to(self, action: str) -> Iterator[None]:
+        """Turn a Kafka failure in the block into an error that names the `action` and the topic."""
         try:
             yield
         except KafkaException as failure:
@@ -139,6 +140,7 @@ class Link:
         defaults: Mapping[str, Any],
         rules: Mapping[str, Any],
     ) -> C:
+        """Make a client. The user's properties override `defaults`, and `rules` override both."""
         properties = self.topic.properties
         config = {
             "client.id": "streamproc",

@@ -8,7 +8,7 @@ from confluent_kafka import Consumer, KafkaException, TopicPartition
 from streamproc.errors import BrokerError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.client import Link
-from streamproc.kafka.group import Enrolment, membership
+from streamproc.kafka.group import JoinState, membership
 
 
 class DeposedError(BrokerError):
@@ -28,7 +28,7 @@ class Election:
         """The current term, or None on a standby."""
         self._terms = 0
         self._link = Link(output)
-        self._enrolment = Enrolment(self._link)
+        self._join_state = JoinState(self._link)
         self._lock = threading.Lock()  # a consumer may be used by one thread at a time
         self._closing = threading.Event()
         rules = {**membership(self.group, session_timeout), "auto.offset.reset": "latest"}
@@ -42,11 +42,11 @@ class Election:
     @property
     def joined(self) -> bool:
         """Whether the group's coordinator knows this replica."""
-        return self._enrolment.joined
+        return self._join_state.joined
 
     def check_access(self) -> None:
         """Raise if the broker has refused the login, or gives no place in the group."""
-        self._enrolment.check()
+        self._join_state.check()
 
     def check(self, term: int) -> None:
         """Raise DeposedError if this term is over."""
@@ -54,8 +54,7 @@ class Election:
             raise DeposedError("this replica is no longer the active one")
 
     def group_metadata(self, term: int) -> Any:
-        """Return the group's metadata for a transaction, which the broker refuses if it is
-        stale."""
+        """Return the group's metadata. The broker refuses a transaction if that is stale."""
         with self._lock:
             self.check(term)
             return self._consumer.consumer_group_metadata()
@@ -81,7 +80,7 @@ class Election:
             try:
                 with self._lock:
                     errors = [message.error() for message in self._consumer.consume(100, 0)]
-                    self._enrolment.note(self._consumer)
+                    self._join_state.note(self._consumer)
             except KafkaException as failure:
                 errors = [failure.args[0]]
             for error in filter(None, errors):

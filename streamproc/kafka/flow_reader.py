@@ -31,7 +31,7 @@ from streamproc.kafka.admin import Admin
 from streamproc.kafka.client import Link
 from streamproc.kafka.edge_topic.incidents import EDGES_RECREATED, RETENTION, TRUNCATED
 from streamproc.kafka.edge_topic.status import FlowTopic
-from streamproc.kafka.group import Enrolment, membership
+from streamproc.kafka.group import JoinState, membership
 from streamproc.kafka.memory import gc_paused
 from streamproc.kafka.pacing import Pacer
 
@@ -49,6 +49,8 @@ _REBALANCING = {
 
 
 class Gap(NamedTuple):
+    """A loss that the reader noticed: its reason, and the number of messages if that is known."""
+
     reason: str
     messages: int = 0
 
@@ -74,7 +76,7 @@ class FlowReader:
         rules = {"auto.offset.reset": "error", "enable.partition.eof": True}
         self._consumer = self._link.consumer(membership(group, session_timeout) | rules)
         self._consumer.subscribe([topic.name], on_assign=self._assigned, on_revoke=self._revoked)
-        self._enrolment = Enrolment(self._link)
+        self._join_state = JoinState(self._link)
 
     def next_values(self) -> list[bytes | None]:
         """Return the values of the next batch, which may be empty."""
@@ -82,8 +84,8 @@ class FlowReader:
         self._probe()
         with self._link.trying_to("read"), gc_paused():
             self.messages = self._consumer.consume(_BATCH, _POLL_SECONDS)
-        self._enrolment.note(self._consumer)
-        self._enrolment.check()
+        self._join_state.note(self._consumer)
+        self._join_state.check()
         if events := list(filter(Message.error, self.messages)):
             self.messages = [message for message in self.messages if not message.error()]
         last = dict(zip(map(Message.partition, self.messages), self.messages, strict=True))
@@ -155,6 +157,7 @@ class FlowReader:
             self._uncommitted.discard(at.partition)
 
     def _start_of(self, committed: TopicPartition) -> TopicPartition:
+        """Return where to start reading a partition, given the group's committed offset."""
         if committed.error:
             raise KafkaException(committed.error)
         partition, offset = committed.partition, committed.offset

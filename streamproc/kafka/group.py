@@ -18,8 +18,8 @@ def membership(group: str, session_timeout: float) -> dict[str, str | int]:
     }
 
 
-class Enrolment:
-    """Tells a member with nothing to do from one that no coordinator has taken in.
+class JoinState:
+    """Tracks whether a consumer has joined its group, which polling alone does not show.
 
     librdkafka seeks a coordinator for ever, and reports nothing. A coordinator gives a member its
     id at once, however long the rebalance then takes.

@@ -8,7 +8,7 @@ _REST_PER_SECOND = 4
 
 
 class Pacer:
-    """Gives a turn after each pause, and at most a fifth of the time if turns are slow."""
+    """Spaces turns of work `pause` seconds apart, or more to keep them to a fifth of the time."""
 
     def __init__(self, pause: float = 0.0) -> None:
         self._pause, self._next = pause, 0.0

@@ -29,7 +29,7 @@ _VANISHED = {
 }
 
 Ranges = dict[int, tuple[int, int | None]]
-"""By partition: the next offset, and the end (exclusive) or None to read to the live end."""
+"""Each partition's next offset, and its end (exclusive) or None to read to the live end."""
 
 
 class OffsetsGoneError(SourceChangedError):
@@ -37,9 +37,11 @@ class OffsetsGoneError(SourceChangedError):
 
 
 class MessageBatch(NamedTuple):
+    """Messages that were read together, with their keys and partitions."""
+
     messages: list[Message]
     keys: list[bytes]
-    """A missing key is empty here."""
+    """Each message's key, which is empty if it has none."""
     partitions: Array
 
     def values(self) -> list[bytes | None]:

@@ -88,6 +88,7 @@ class Writer:
         return False
 
     def _drain(self, limit: int) -> None:
+        """Wait until at most `limit` records are queued. Raise if delivery fails or stalls."""
         timeout = self._link.topic.timeout
         waiting, deadline = len(self._producer), time.monotonic() + timeout
         while True:

@@ -16,6 +16,8 @@ SKETCH_WIDTH = 300
 
 
 class Chart(NamedTuple):
+    """The coordinates of a count over time, and the bounds of its axes."""
+
     line: str
     band: str
     """`line` is the estimate and `band` its interval, each as an SVG point list."""
@@ -32,7 +34,7 @@ class Sketch(NamedTuple):
 
 
 def chart(points: Sequence[Point]) -> Chart | None:
-    """Return None for fewer than two points. A band with no upper bound reaches the top."""
+    """Return the points' chart, or None for fewer than two. An unbounded band reaches the top."""
     if len(points) < 2:
         return None
     first, last = points[0].time, points[-1].time

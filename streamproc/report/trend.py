@@ -8,13 +8,15 @@ from typing import NamedTuple
 from streamproc.engine.result import Finding, Group, NewEdges, Result
 
 _POINTS = 720
-"""About one for each pixel of a chart. Past twice as many, neighbours are merged."""
+"""The points to keep: about one for each pixel of a chart. Past twice as many, they are merged."""
 _GROUPS_KEPT, _FINDINGS_KEPT = 20, 100
 
 
 class Point(NamedTuple):
+    """One result's estimate and interval, for a chart."""
+
     time: float
-    """Epoch seconds."""
+    """The result's time, in epoch seconds."""
     estimate: float
     low: float
     high: float | None

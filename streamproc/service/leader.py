@@ -130,8 +130,7 @@ class Leader:
             self._heartbeat.sleep_until(min(due, tick), self._check)
 
     def _give_up(self, error: StreamprocError, harness: Harness) -> None:
-        """Report a failed run, and forget its checkpoints and assumed count so as not to repeat
-        it."""
+        """Report a failed run. Drop its checkpoints and assumed count, or the next fails too."""
         log.error("%s; trying again at the next interval", error)
         self._metrics.runs["failed"].inc()
         self._page.update(problem=str(error))
@@ -232,8 +231,7 @@ class Leader:
         self._page.show_result(result)
 
     def _log_new_findings(self, result: Result) -> None:
-        """Log each finding when it first appears. While findings are off, log new groups
-        instead."""
+        """Log each finding when it first appears. While findings are off, log new groups."""
         shown = self._page.latest()
         logged = {finding.id for finding in (shown and shown.findings) or ()}
         for finding in result.findings or ():
@@ -250,8 +248,7 @@ class Leader:
         self._page.update(confirmed_at=moment)
 
     def _confirm(self, topic: TopicSource) -> None:
-        """Mark the result as current, unless an open transaction keeps a partition from
-        advancing."""
+        """Mark the result as current, unless an open transaction still holds a partition back."""
         held_at = {p: topic.offsets[p][1] for p in topic.held_back}
         if not held_at.items() & self._held_at.items():
             self._confirm_at(time.time())

@@ -12,8 +12,7 @@ from streamproc.service.lifecycle import until_signalled
 
 
 def demo(plot: str | None, report: str | None, feed: str | None, **flags: Any) -> None:
-    """Run the demo and print its outcome, or with `feed`, send its flows to a topic until
-    stopped."""
+    """Run the demo and print its outcome. With `feed`, send its flows to that topic instead."""
     settings = settings_from(**flags)
     if feed:
         with until_signalled() as heartbeat:

@@ -19,11 +19,13 @@ def default_replication(brokers: int) -> int:
 
 
 def wanted_in_sync(replicas: int) -> int:
-    """With three replicas and two in sync, one broker can fail with no loss and no pause."""
+    """Return min.insync.replicas. With two of three, one broker can fail with no loss or pause."""
     return 2 if replicas >= _REPLICAS else 1
 
 
 class Creation:
+    """Creates one topic, leaving out the settings that the cluster refuses."""
+
     def __init__(self, requests: Requests, topic: Topic, partitions: int) -> None:
         self._requests, self._topic, self._partitions = requests, topic, partitions
 

@@ -59,7 +59,7 @@ class RefusedSettingsError(BrokerError):
 
 
 class Requests:
-    """Requests about one topic. Each is tried again until the topic's timeout runs out."""
+    """Sends requests about one topic, and retries each until the topic's timeout runs out."""
 
     def __init__(self, topic: Topic) -> None:
         self._link = Link(topic)

@@ -21,10 +21,12 @@ from streamproc.kafka.admin.state import TopicState
 _OFFSETS_TOPIC = "__consumer_offsets"
 _SETTLE_SECONDS = 2.0
 _NONE_SO_LATE = -1
-"""The offset for a timestamp that no record has reached."""
+"""The offset that the broker returns for a timestamp that no record has reached."""
 
 
 class Admin:
+    """Describes and creates one topic, and reads and writes groups' offsets in it."""
+
     def __init__(self, topic: Topic) -> None:
         self.topic = topic
         self._requests = Requests(topic)

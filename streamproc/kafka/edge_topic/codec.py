@@ -53,7 +53,7 @@ def decode_times(values: Sequence[bytes]) -> Ints:
 
 
 def _column(items: Sequence[bytes]) -> Labels:
-    """Join the items. Finding separators is quicker than asking each item for its length."""
+    """Join the items into one column. Finding separators is quicker than asking for each length."""
     data = np.frombuffer(b"\n".join(items), np.uint8)
     breaks = np.flatnonzero(data == ord("\n"))
     if len(breaks) != len(items) - 1:

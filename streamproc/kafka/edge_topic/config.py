@@ -11,6 +11,8 @@ _DAY_MS = 86_400_000
 
 
 class Problem(NamedTuple):
+    """A fault of an edge topic: the check that found it, what it found, and how to fix it."""
+
     check: str
     finding: str
     fix: str

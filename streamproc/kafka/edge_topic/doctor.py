@@ -28,7 +28,8 @@ __all__ = ["Problem", "examine"]
 
 _SAMPLED_OFFSETS = 200_000
 _NEARLY_NONE = 0.01
-"""A share of the sample. Half of that is the newest records, so a sound window holds far more."""
+"""The share of the sample below which a window counts as nearly empty. Half of the sample is the
+newest records, so a sound window holds far more."""
 _REWRITE = "and write the edges to a new topic"
 
 

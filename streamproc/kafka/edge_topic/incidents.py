@@ -45,19 +45,19 @@ _HARMLESS_LAG = 0.1
 
 
 class Incident(Struct, frozen=True, array_like=True):
-    """What one follower met for one reason, from `first` to `last` in epoch seconds."""
+    """A run of lost or misdated flows with one reason, from `first` to `last` in epoch seconds."""
 
     reporter: str
     reason: str
     first: int
     last: int
     count: int
-    """Messages or flows. It is 0 where their number cannot be known."""
+    """The number of messages or flows affected, or 0 where that cannot be known."""
     lag: float = 0
     """The most seconds by which a time was too old."""
 
     def affects(self, window: float | None) -> bool:
-        """Return whether it can change a count over a window of so many seconds, or over all."""
+        """Return whether this can change a count over a window of that length, or over all time."""
         if self.reason in _OLD_TIMES:
             return window is not None and self.lag > _HARMLESS_LAG * window
         return window is not None or self.reason not in _WRONG_TIMES

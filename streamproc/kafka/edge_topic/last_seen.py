@@ -23,12 +23,14 @@ class EdgeTimes(NamedTuple):
     """Edges and their last-seen times, in the topic's order, so that an edge's last row wins."""
 
     edges: Ids
-    """Hashes, as `edge_hashes` gives them."""
+    """The edges' hashes, as `edge_hashes` gives them."""
     times: Ints
-    """NO_TIME for a deletion."""
+    """Each edge's last-seen time, or NO_TIME for a deletion."""
 
 
 class LastSeenReader:
+    """Reads edges and their last-seen times from an edge topic."""
+
     def __init__(self, topic: Topic, state: TopicState) -> None:
         self._topic, self._admin = topic, Admin(topic)
         self._replay: Replay | None = None
@@ -89,6 +91,7 @@ class NewestEdge:
         self._looked_at: tuple[str, list[int]] = "", []
 
     def look(self) -> None:
+        """Update `time` from the ends of the partitions, if they have moved."""
         topic_id, partitions = self._admin.identify()
         ends = self._admin.ends(partitions)
         if (topic_id, ends) == self._looked_at:

@@ -26,20 +26,22 @@ _TIMEOUT_SECONDS = 5.0
 
 
 class FlowTopic(Struct, frozen=True, array_like=True):
+    """What is remembered of a followed flow topic."""
+
     id: str
     old_partitions: int
-    """How many partitions it had before it was first followed. Any other is due from offset 0."""
+    """How many partitions it had when first followed. Any later one is read from offset 0."""
 
 
 class FeedStatus(Struct):
-    """Times are in epoch seconds."""
+    """The followers' incidents and the readers' windows. Times are in epoch seconds."""
 
     version: int = 1
     incidents: list[Incident] = field(default_factory=list)
     dropped_until: int = 0
     """The time of the newest incident that was dropped for lack of room."""
     flow_topics: dict[str, FlowTopic] = field(default_factory=dict)
-    """By a digest of the followers' group and their flow topic's URL."""
+    """The followed topics, by a digest of the followers' group and the topic's URL."""
     windows: dict[float, int] = field(default_factory=dict)
     """The length of each sliding window that is served, and when that entry expires."""
 

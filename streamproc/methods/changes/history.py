@@ -89,8 +89,7 @@ class History:
 
     @property
     def needs_replay(self) -> bool:
-        """Whether the whole topic must be read, as its newest records are not enough to learn
-        it."""
+        """Whether the whole topic must be read to learn it, and not just its newest records."""
         return self.slices.learning and self._keys_learnt is None
 
     @property
@@ -163,8 +162,7 @@ class History:
         return self._known
 
     def assess(self, graph: Graph, known: Known, rates: Floats | None = None) -> Assessment:
-        """Find the anomalies in the graph of the window's new edges. A sample comes with
-        `rates`."""
+        """Find the anomalies in the graph of the window's new edges. A sample has `rates`."""
         is_known = known.has_hosts(graph.ids)
         figures = host_figures(graph, rates)
         scores, observation = score(graph.ids, figures, is_known, self.hosts, self.until)

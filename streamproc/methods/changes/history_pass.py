@@ -37,8 +37,7 @@ class Baseline(Method[Known]):
 
 
 class ReplayedBaseline(Baseline):
-    """Gives the baseline of a topic, after one pass that adds the topic's records to the
-    history."""
+    """Gives the baseline of a topic, after one pass that adds its records to the history."""
 
     def __init__(self, history: History, window_start: int) -> None:
         super().__init__(history)

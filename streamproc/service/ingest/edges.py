@@ -38,9 +38,9 @@ from streamproc.service.settings import Settings
 log = logging.getLogger(__name__)
 
 _WARM_MS = 3_600_000
-"""How far before the first record a large topic is read into the cache, to spare comparisons."""
+"""How far before the first record a large topic is read into the cache, to save comparisons."""
 _LEAST_HELD = 100_000
-"""However small the cache, so many records may be held, at about 100 bytes each."""
+"""The number of records that may be held however small the cache, at about 100 bytes each."""
 
 
 class EdgeWriter:
@@ -183,6 +183,7 @@ class EdgeWriter:
 
 
 def _prepare(admin: Admin, settings: Settings) -> TopicState:
+    """Create the edge topic if need be, warn of its faults, and return its state."""
     topic, config = admin.topic, edge_topic_config(settings.lag_guard, settings.retention)
     created = admin.ensure(settings.partitions, config, settings.replication)
     state = admin.describe()

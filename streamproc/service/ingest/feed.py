@@ -14,10 +14,11 @@ from streamproc.service.ingest.reporter import Reporter
 from streamproc.sources.hosts.filtering import FILTER_ADVICE, FILTERED
 
 _JUDGED_MESSAGES, _FEWEST_JUDGED = 10_000, 100
-"""With fewer, a short burst of bad messages could stop a sound feed."""
+"""The most and the fewest recent messages over which a share of bad ones is taken. With fewer, a
+short burst of bad messages could stop a sound feed."""
 _USUAL_SHARE_WITHOUT_ADDRESS = 0.1
 """A sound feed has some records that are not flows, such as ARP samples and batch markers."""
-_FILTERED_SPELL_SECONDS = 300.0
+_FILTERED_PERIOD_SECONDS = 300.0
 """A narrow filter drops long runs of a sound feed, so it is judged by time, as the alert is."""
 _NO_ADDRESS_ADVICE = (
     "A flow needs a source and a destination. pmacct exports no destination unless it is given "
@@ -49,6 +50,8 @@ class _RecentShare:
 
 
 class FeedMonitor:
+    """Reports a feed whose messages are malformed, lack addresses or give no edges."""
+
     def __init__(
         self, flows: Topic, dead_letters: Topic, max_malformed: float, reporter: Reporter
     ) -> None:
@@ -114,5 +117,5 @@ class FeedMonitor:
         if self._last_edge_at is None:
             return self._messages_since_edge > 0
         if filtered_out(self._skipped_since_edge):
-            return time.monotonic() - self._last_edge_at > _FILTERED_SPELL_SECONDS
+            return time.monotonic() - self._last_edge_at > _FILTERED_PERIOD_SECONDS
         return self._messages_since_edge >= _FEWEST_JUDGED

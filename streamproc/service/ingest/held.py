@@ -11,6 +11,8 @@ from streamproc.kafka.edge_topic.last_seen import EdgeTimes
 
 
 class Compared(NamedTuple):
+    """The outcome of comparing held records with the edge topic."""
+
     keys: list[bytes]
     times: Ints
     """`keys` and `times` are the held records that are later than the topic's."""
@@ -19,6 +21,8 @@ class Compared(NamedTuple):
 
 
 class HeldRecords:
+    """Buffers the records for whose edges the topic may already hold a later time."""
+
     def __init__(self) -> None:
         self._keys: list[bytes] = []
         self._edges: list[Ids] = []

@@ -15,6 +15,8 @@ _LOOKAHEAD = 16
 
 
 class Admission(NamedTuple):
+    """Flags for a batch's records. A record with neither flag is a repeat."""
+
     fresh: Flags
     """Records to write: new edges, and those a refresh interval past their last write."""
     doubtful: Flags

@@ -11,6 +11,8 @@ open and end with every live result. It is five minutes for a window of an hour.
 
 
 class Event(NamedTuple):
+    """A change in a finding's status, which receivers are told of."""
+
     status: Literal["open", "ended", "unknown"]
     """`unknown` closes a finding that cannot be followed: findings were off for a window."""
     finding: Finding

@@ -16,7 +16,7 @@ _ALERT_LIFETIME_MS = 300_000
 """Alertmanager resolves an alert that is not resent within this time. It outlasts a failover."""
 _HUBS_LISTED, _MEMBERS_LISTED, _HOSTS_IN_TEXT = 100, 20, 5
 _LONGEST_LABEL = 300
-"""Longer than any DNS name. One huge label must not make a receiver refuse the message."""
+"""Labels are cut to this length, above any DNS name's, so that no receiver refuses a message."""
 _HEADLINES = {
     "open": "Finding in {}",
     "ended": "Finding ended in {}",
@@ -25,6 +25,8 @@ _HEADLINES = {
 
 
 class Messages(NamedTuple):
+    """Builds the notifications of one job."""
+
     job: str
     page_url: str | None
 

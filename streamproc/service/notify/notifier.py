@@ -19,7 +19,7 @@ _DRAIN_SECONDS = 3.0
 """How long the end of a term waits for deliveries in flight to be answered and committed."""
 
 
-class _TermPulse(Heartbeat):
+class _TermHeartbeat(Heartbeat):
     """A heartbeat that also stops as soon as this replica has lost its term."""
 
     def __init__(self, election: Election, term: int) -> None:
@@ -32,6 +32,8 @@ class _TermPulse(Heartbeat):
 
 
 class Notifier:
+    """Sends findings to the receivers that the settings name."""
+
     def __init__(self, settings: Settings, metrics: ServeMetrics) -> None:
         self._job, self._receivers = settings.name, receivers_of(settings)
         if self._receivers and not settings.baseline:
@@ -48,7 +50,7 @@ class Notifier:
         with closing(ResultLog(election.output, self._job)) as results:
             end = results.end()
             first = Cursor(results.topic_id, results.partition, replay_from=end, offset=end)
-        heartbeat = _TermPulse(election, term)
+        heartbeat = _TermHeartbeat(election, term)
         threads = [
             threading.Thread(target=self._notify, args=(r, election, first, heartbeat), daemon=True)
             for r in self._receivers

@@ -37,12 +37,12 @@ class Cursor(msgspec.Struct, frozen=True):
     offset: int
     """The events of all results before this offset have been delivered."""
     delivered: int = 0
-    """So have this many events of the result at `offset`."""
+    """The number of events of the result at `offset` that have been delivered."""
     version: int = 1
 
 
 class Outbox:
-    """One receiver's deliveries during one term. `first` is used if no cursor is stored."""
+    """Delivers to one receiver during one term, starting at `first` if no cursor is stored."""
 
     def __init__(
         self,

@@ -31,13 +31,15 @@ class RejectedError(DeliveryError):
 
 
 class _NoRedirects(HTTPRedirectHandler):
-    """urllib would follow a redirect with a GET, which succeeds and delivers nothing."""
+    """Refuses redirects: urllib would follow with a GET, which succeeds and delivers nothing."""
 
     def redirect_request(self, *_: Any, **__: Any) -> None:
         return None
 
 
 class Receiver(ABC):
+    """An HTTP endpoint for notifications. A login in its URL becomes basic authentication."""
+
     def __init__(self, name: str, url: str, messages: Messages) -> None:
         self.name, self._messages = name, messages
         parts = urlsplit(url)
@@ -86,7 +88,7 @@ class Webhook(Receiver):
 
 
 class Alertmanager(Receiver):
-    """One peer. Alertmanager keeps alerts in memory and lets them expire, so they are resent."""
+    """One Alertmanager instance. Its alerts live in memory and expire, so they are resent."""
 
     def __init__(self, name: str, url: str, messages: Messages) -> None:
         parts = urlsplit(url)

@@ -86,7 +86,10 @@ def _prefixes(v4: Sequence[IPv4Network], v6: Sequence[IPv6Network]) -> Flags:
 
 @inline
 def _prefix_code(data: Bytes, start: int, end: int) -> int:
-    """Pack the low halves of a label's first three bytes, as an index into `_prefixes`."""
+    """Return a label's index into `_prefixes`: the low halves of its first three bytes.
+
+    Those halves are enough to tell digits, dots and colons apart.
+    """
     first, second = peek(data, start), peek(data, start + 1)
     return (first & 15) << 8 | (second & 15) << 4 | peek(data, min(start + 2, end - 1)) & 15
 

@@ -14,8 +14,8 @@ from streamproc.methods.changes.baseline.slices import Horizon
 RECENT_WINDOWS = 6
 """The latest windows, which a host's own maximum leaves out so that steady growth still shows."""
 LEAST_KEPT = 3, 2
-"""The least peer and cycle figures that are kept. Smaller ones are far below the rule's floors, so
-they can neither excuse a host nor raise the usual level enough to change a threshold."""
+"""The least peer and cycle figures that are kept. Smaller ones are under a sixteenth of the floors,
+so they can neither excuse a host nor raise the usual level enough to change a threshold."""
 MAX_HOSTS = 50_000
 """The most hosts in the table of one recent window, or of one slice of the baseline."""
 MAX_WINDOWS = 2048

@@ -78,8 +78,7 @@ class Allocation:
         return amplification, 1 + sum(c.enough * 2.0**i < reach for i in range(1, c.replicates))
 
     def wanted_above(self, count: int, u: Ids, v: Ids) -> Floats:
-        """Return the amplification above which one of the first `count` replicates wants an
-        edge."""
+        """Return each edge's least amplification over the first `count` replicates."""
         lowest = np.empty(len(u))
         for rows, least in self._least_by_block(count, u, v):
             lowest[rows] = least.min(axis=0)
@@ -98,8 +97,7 @@ class Allocation:
         return edge_uniforms(u, v, self.pilot_key) < rate, rate
 
     def _least_by_block(self, count: int, u: Ids, v: Ids) -> Iterator[tuple[slice, Floats]]:
-        """Yield blocks of rows, with the amplification above which each replicate wants each
-        edge."""
+        """Yield each block's rows, and the least amplifications as (replicates, edges)."""
         replicates = self.replicates[:count]
         for start in range(0, len(u), _BLOCK):
             rows = slice(start, start + _BLOCK)

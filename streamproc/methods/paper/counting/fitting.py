@@ -30,8 +30,7 @@ drops copies that would have fitted. `benchmarks.paper real` shows the effect of
 
 
 def after_first_pass(allocation: Allocation, first: FirstCollector, cap: int) -> Collected:
-    """Keep the amplification and replicates for which the later passes are expected to fit
-    `cap`."""
+    """Keep as much of a copy's first pass as should leave room for its later passes in `cap`."""
     stored, threshold = Stored(*first.sample.edges()), first.sample.threshold
     amplification, count = allocation.within(threshold)
     edges = float(len(stored))

@@ -32,8 +32,7 @@ def median_interval(found: list[ReplicateEstimate]) -> Interval:
 
 
 def _replicate_variance(found: list[ReplicateEstimate]) -> float:
-    """Estimate one replicate's variance as the larger of their own figures' mean and their
-    spread."""
+    """Return the larger of the replicates' mean own variance and the variance between them."""
     own = fmean(each.variance for each in found)
     return max(own, variance(each.estimate for each in found)) if len(found) > 1 else own
 

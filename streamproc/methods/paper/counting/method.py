@@ -168,8 +168,7 @@ class PaperCount(Method[Estimate]):
         return LaterCollector(rules, self._cap, collected.sizes)
 
     def _restart(self) -> None:
-        """Draw new copies after all outgrew their space cap, or raise if the budget is too
-        small."""
+        """Draw new copies after all have overflowed, or raise if the budget is too small."""
         edges = float(np.mean([each.edges for each in self.collected]))
         self._scheme, self._restarts, self.collected = _SHARED, self._restarts + 1, []
         refuse_unless_unlucky(self.allocations, self._budget, edges, self._restarts)

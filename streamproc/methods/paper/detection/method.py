@@ -154,8 +154,7 @@ class Detection(Method[Finding]):
         self._alive = []
 
     def _keep_paths(self, stored: Stored) -> bool:
-        """Keep what the live copies need in the second pass if it fits, and return whether it
-        did."""
+        """Keep the paths that the live copies may close, and return True, if they fit."""
         copies = [self._search.copies[copy] for copy in self._alive]
         paths = closable(stored, copies, self._search.amplification)
         labels = middle_nodes(paths, copies, self._search.amplification)

@@ -20,8 +20,8 @@ class Search:
     """The independent copies of detection for one T, and their amplification."""
 
     copies: list[NodeSets]
-    """Each copy's node sets. The variates depend on the seed alone, so a larger T samples a subset
-    of the edges."""
+    """Each copy's node sets. Their variates ignore T, so a larger T samples a subset of the
+    edges."""
     amplification: float
     miss: float
     """The chance that one copy finds nothing among T cycles."""

@@ -56,8 +56,10 @@ def _node_hits(o: Oracles, node: int, label: int, exponent: int) -> int:
 
 @nested
 def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
-    """Return whether a half (one of an opposite configuration's two wedges) or an edge of it is
-    heavy."""
+    """Return whether the wedge a-middle-b or one of its edges is heavy.
+
+    Such a wedge is called a half, as an opposite configuration consists of two.
+    """
     return (
         wedge_is_heavy(o, a, middle, b, exponent)
         or edge_is_heavy(o, a, middle, 0)
