@@ -37,6 +37,7 @@ def ingest_files(
     files = FileSource(paths, settings.reading(times=True), once=True)
     for warning in files.warnings:
         log.warning("%s", warning)
+    logged = len(files.warnings)
     with closing(filtered(files, settings.exclude, settings.only)) as source:
         shard = whole_pass(source)
         with closing(EdgeWriter(topic, settings)) as writer:
@@ -55,6 +56,8 @@ def ingest_files(
                 ) from None
             writer.settle()
         source.end_pass()
+    for warning in files.warnings[logged:]:
+        log.warning("%s", warning)
     skipped, kept = dict(shard.skipped), writer.written + writer.repeats
     if not kept and not future.count and (left_out := filtered_out(skipped)):
         log.warning("the filters leave out all %s flows: %s", f"{left_out:,}", FILTER_ADVICE)
