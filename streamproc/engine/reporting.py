@@ -117,7 +117,7 @@ def _topic_warnings(split_edges: int, state: RunState, topic: TopicSource | None
     if later := state.skipped.get(AFTER_AS_OF):
         warnings.append(
             f"{later:,} records are later than --as-of. Compaction keeps an edge's last record "
-            "alone, so earlier sightings of their edges may be missing"
+            "alone, so earlier records of their edges may be missing"
         )
     if topic.held_back:
         partitions = ", ".join(map(str, topic.held_back))

@@ -1,1 +1,1 @@
-"""What changed, and who: the edges that are new in a window, and the dense groups among them."""
+"""The edges that are new in a window, and the findings and dense groups among them."""
