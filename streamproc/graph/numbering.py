@@ -29,8 +29,14 @@ def number_nodes(pairs: Ids) -> tuple[Ids, Indices]:
     if len(pairs) > MAX_EDGES:
         raise BudgetError(f"cannot count more than {MAX_EDGES:,} stored edges: set a budget")
     ids, ends = pairs.reshape(-1), allocate(pairs.shape, np.int32)
-    table = allocate(len(ids) + len(ids) // 8 + 1, np.uint32)
-    count = _number(ids, ends.reshape(-1), table, np.uint32((1 << len(ids).bit_length()) - 1))
+    mask, done, count = np.uint32((1 << len(ids).bit_length()) - 1), 0, 0
+    # Few graphs have more than 1.2 nodes an edge, so the first table has room for that many.
+    for nodes in (len(pairs) + len(pairs) // 5, len(ids)):
+        if done < len(ids):
+            table = allocate(nodes + nodes // 5 + 2, np.uint32)
+            _enter(ids[:count], table, mask)
+            done, count = _number(ids, ends.reshape(-1), table, mask, done, count, nodes)
+            del table
     return truncate(ids, count), ends
 
 
@@ -67,24 +73,44 @@ def _home(table: Array, mixed: np.uint64) -> np.uint64:
     return ((mixed >> np.uint64(32)) * np.uint64(len(table))) >> np.uint64(32)
 
 
+@inline
+def _next(table: Array, at: np.uint64) -> np.uint64:
+    return at + np.uint64(1) if at + np.uint64(1) < len(table) else np.uint64(0)
+
+
 @lean_kernel
-def _number(ids: Ids, ends: Indices, table: Array, mask: np.uint32) -> int:
-    """An entry of the table has a node's number plus one under `mask`, and hash bits above it."""
-    count, last = 0, len(ids) - 1
+def _enter(ids: Ids, table: Array, mask: np.uint32) -> None:
+    """Enter distinct ids, each as its number plus one under `mask` and hash bits above that."""
     for i in range(len(ids)):
+        prefetch(table, _home(table, fmix64(ids[min(i + _LOOKAHEAD, len(ids) - 1)])))
+        at = _home(table, fmix64(ids[i]))
+        while table[at]:
+            at = _next(table, at)
+        table[at] = np.uint32(fmix64(ids[i])) & ~mask | i + 1
+
+
+@lean_kernel
+def _number(
+    ids: Ids, ends: Indices, table: Array, mask: np.uint32, start: int, count: int, most: int
+) -> tuple[int, int]:
+    """Number the ends from `start` on, up to `most` nodes. Return the ends done, and the nodes."""
+    last = len(ids) - 1
+    for i in range(start, len(ids)):
         prefetch(table, _home(table, fmix64(ids[min(i + 2 * _LOOKAHEAD, last)])))
         prefetch(ids, table[_home(table, fmix64(ids[min(i + _LOOKAHEAD, last)]))] & mask)
         node = ids[i]
         mixed = fmix64(node)
         at, tag = _home(table, mixed), np.uint32(mixed) & ~mask
         while table[at] and (table[at] & ~mask != tag or ids[(table[at] & mask) - 1] != node):
-            at = at + np.uint64(1) if at + np.uint64(1) < len(table) else np.uint64(0)
+            at = _next(table, at)
         if not table[at]:
+            if count == most:
+                return i, count
             ids[count] = node
             count += 1
             table[at] = tag | count
         ends[i] = (table[at] & mask) - 1
-    return count
+    return len(ids), count
 
 
 @lean_kernel
@@ -98,7 +124,7 @@ def _tally(values: Array, counts: Indices) -> None:
 def _renumber(
     ends: Indices, degrees: Indices, with_degree: Indices, old: Indices, offsets: Indices
 ) -> None:
-    """`with_degree` becomes the next number for each degree, and `degrees` each new number's ~."""
+    """Use `with_degree` for each degree's next number, and `degrees` for ~(a node's number)."""
     node = 0
     for degree in range(1, len(with_degree)):
         count = with_degree[degree]

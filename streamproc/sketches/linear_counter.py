@@ -12,6 +12,7 @@ import numpy as np
 from streamproc.graph.arrays import Bytes, Ids, Ints
 from streamproc.graph.hashing import edge_hash, fmix64
 from streamproc.graph.jit import inline, kernel, prefetch
+from streamproc.graph.memory import allocate
 
 BITS_PER_ENTRY = 128
 """A counter is charged to the budget at the size of a bare edge: two 64-bit ids."""
@@ -34,7 +35,7 @@ class Total(NamedTuple):
 
 class LinearCounter:
     def __init__(self, entries: int, key: np.uint64) -> None:
-        self.words: Ids = np.zeros(min(entries * BITS_PER_ENTRY, _MAX_BITS) // 64, np.uint64)
+        self.words: Ids = allocate(min(entries * BITS_PER_ENTRY, _MAX_BITS) // 64, np.uint64)
         self._key = key
 
     def add(self, u: Ids, v: Ids, marks: Bytes) -> None:

@@ -12,6 +12,7 @@ from streamproc.graph.cycles import (
     sum_at_nodes,
     sum_by_entry,
 )
+from streamproc.graph.numbering import number_nodes
 from streamproc.graph.selection import largest
 from tests.support import brute_force, random_graph
 
@@ -85,3 +86,11 @@ def test_the_largest_values_are_those_of_a_full_sort(count):
     values, ids = rng.integers(5, size=100_000), rng.permutation(100_000).astype(np.uint64)
     assert np.array_equal(largest(values, count, ids), np.lexsort((ids, -values))[:count])
     assert np.array_equal(largest(values, count), np.argsort(-values, kind="stable")[:count])
+
+
+@pytest.mark.parametrize("nodes", [3, 20_000, 10**12])
+def test_nodes_are_numbered_in_order_of_appearance_however_many_there_are(nodes):
+    pairs = np.random.default_rng(0).integers(nodes, size=(10_000, 2)).astype(np.uint64)
+    ids, ends = number_nodes(pairs.copy())
+    assert ids.tolist() == list(dict.fromkeys(pairs.ravel().tolist()))
+    assert np.array_equal(ids[ends], pairs)

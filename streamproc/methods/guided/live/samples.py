@@ -105,7 +105,9 @@ class LiveRound(Recounting):
         self._exposure, self._budget = exposure, budget
         self._main, self._top, self._start = main, top, start.estimate(0)
         key = derive_seed(seed, "watch")
-        self._watch = Watch(main, main.drop_counter(), key, self._start.value, self._start.edges)
+        self._watch = Watch(
+            main, main.take_counter_entries(), key, self._start.value, self._start.edges
+        )
 
     def unnoticed_growth(self) -> float:
         """See `Watch.growth`."""

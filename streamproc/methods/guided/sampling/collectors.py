@@ -107,6 +107,10 @@ class Round(Collector):
             return None
         return self._counter.total()
 
+    def free_counter(self) -> None:
+        """Stop counting marks, and give the counter's memory back."""
+        self._counter = None
+
     def to_arrays(self) -> Arrays:
         if isinstance(self._counter, NetCounter):
             return self.sample.to_arrays() | nest(COUNTER, self._counter.to_arrays())
@@ -129,9 +133,8 @@ class Round(Collector):
         size += samples.get(COUNTER, 0) * BITS_PER_ENTRY // 8
         return Space(sum(samples.values()), size, samples)
 
-    def drop_counter(self) -> int:
-        """Stop counting, and return the entries of the budget that this frees."""
-        self._counter = None
+    def take_counter_entries(self) -> int:
+        """Return the entries of the budget that the freed counter had, for another use."""
         return self._entries.pop(COUNTER)
 
     def classes(self, nodes: Ids) -> Bytes:
