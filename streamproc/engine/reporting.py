@@ -14,7 +14,7 @@ from streamproc.engine.window import AFTER_AS_OF, UNTIMED
 from streamproc.errors import InputError
 from streamproc.kafka.edge_topic.decoder import MALFORMED_KEY
 from streamproc.methods.analysis import Outcome
-from streamproc.methods.contract import CONFIDENCE, Estimate, Finding
+from streamproc.methods.contract import CONFIDENCE, DetectionAnswer, Estimate
 from streamproc.sources.contract import Source
 from streamproc.sources.hosts.filtering import FILTER_ADVICE, FILTERED
 from streamproc.sources.topic import TopicSource
@@ -39,12 +39,14 @@ def result_of(outcome: Outcome, state: RunState, source: Source, options: Option
     )
 
 
-def verdict_of(finding: Finding, state: RunState, source: Source, options: Options) -> Verdict:
+def verdict_of(
+    answer: DetectionAnswer, state: RunState, source: Source, options: Options
+) -> Verdict:
     return Verdict(
-        **_report(finding, state, source, options),
-        found=finding.witness is not None,
-        witness=None if finding.witness is None else list(finding.witness),
-        ruled_out=None if finding.ruled_out is None else math.ceil(finding.ruled_out),
+        **_report(answer, state, source, options),
+        found=answer.witness is not None,
+        witness=None if answer.witness is None else list(answer.witness),
+        ruled_out=None if answer.ruled_out is None else math.ceil(answer.ruled_out),
     )
 
 
@@ -60,7 +62,7 @@ def refuse_if_unreadable(state: RunState) -> None:
 
 
 def _report(
-    answer: Estimate | Finding, state: RunState, source: Source, options: Options
+    answer: Estimate | DetectionAnswer, state: RunState, source: Source, options: Options
 ) -> dict[str, Any]:
     """Return the fields that a `Result` and a `Verdict` share."""
     topic = source.origin if isinstance(source.origin, TopicSource) else None

@@ -152,7 +152,7 @@ class LiveSample(ABC):
 
 
 @dataclass(frozen=True)
-class Finding:
+class DetectionAnswer:
     """The answer of detection."""
 
     witness: tuple[str, ...] | None

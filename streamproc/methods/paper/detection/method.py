@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from streamproc.graph.arrays import Arrays, Ids
-from streamproc.methods.contract import Collector, Finding, Method, check_budget
+from streamproc.methods.contract import Collector, DetectionAnswer, Method, check_budget
 from streamproc.methods.paper.detection.collectors import CLOSING_ROOM, Closer, Copies, Sweep
 from streamproc.methods.paper.detection.search import CANDIDATES, Search
 from streamproc.methods.paper.detection.witness import closable, find_cycle, middle_nodes
@@ -17,7 +17,7 @@ from streamproc.methods.paper.sampling.stored import Stored
 from streamproc.methods.paper.shares import percent
 
 
-class Detection(Method[Finding]):
+class Detection(Method[DetectionAnswer]):
     """Searches for a four-cycle, which it reports as the witness.
 
     `failure` bounds the chance of finding nothing among `at_least` or more cycles. Without
@@ -84,16 +84,18 @@ class Detection(Method[Finding]):
             self._alive = []  # the closing edges that it held were deleted, and others evicted
         self._paths = Stored(self._cycle[:0], self._cycle[:0])
 
-    def answer(self) -> Finding:
+    def answer(self) -> DetectionAnswer:
         if self._witness:
-            return Finding(self._witness, self._split_edges)
+            return DetectionAnswer(self._witness, self._split_edges)
         search = self._search
         chance = search.miss ** len(self._alive)
         if chance <= self._failure * (1 + 1e-6):
-            return Finding(None, self._split_edges, ruled_out=search.cycles if chance else 1.0)
+            return DetectionAnswer(
+                None, self._split_edges, ruled_out=search.cycles if chance else 1.0
+            )
         if self._open_ended:
             warning = "finding no cycle proves nothing: no T could be searched within the budget"
-            return Finding(None, self._split_edges, (warning,))
+            return DetectionAnswer(None, self._split_edges, (warning,))
         dropped = len(search.copies) - len(self._alive)
         warning = (
             f"finding no cycle {'proves nothing' if chance == 1 else 'is not conclusive'}: "
@@ -101,7 +103,7 @@ class Detection(Method[Finding]):
             f"miss is up to {chance:.2g}, not {self._failure:g}. Try a budget of "
             f"{float(f'{max(1.5 * self._outgrown, 2) * self._budget:.2g}'):,.0f} edges"
         )
-        return Finding(None, self._split_edges, (warning,))
+        return DetectionAnswer(None, self._split_edges, (warning,))
 
     def to_arrays(self) -> Arrays:
         labels = [label.encode() for label in self._witness or ()]
