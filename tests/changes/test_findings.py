@@ -120,6 +120,12 @@ def test_a_routine_burst_hides_no_sweep_by_one_of_its_members(tmp_path):
     assert found.hubs == BOTS[:1]
 
 
+def test_a_weaker_finding_does_not_swallow_a_star_that_touches_its_hub(tmp_path):
+    sweep, star = links(BOTS[:2], outsiders("swept", 30)), links(BOTS, CONTROLLERS[:1])
+    found = findings_in(tmp_path, at(0, sweep + star))
+    assert [set(finding.hubs) for finding in found] == [{CONTROLLERS[0]}, set(BOTS[:2])]
+
+
 def test_a_sliding_window_remembers_a_burst_that_straddles_two_whole_ones(tmp_path):
     boundary = END % HOUR + HOUR  # so many seconds before END, an hour begins
     spells = []

@@ -101,6 +101,9 @@ def _dense(
             unexplained[block.members] = False
             touching = finder.peers(block.hubs)
             followers = touching[unexplained[touching]]
+            if len(followers) < _LEAST_FOLLOWERS:  # a stronger host may touch a hub by chance
+                strongest = scores.surprise[block.hubs].max()
+                followers = followers[scores.surprise[followers].max(axis=1) <= strongest]
             unexplained[followers] = False
             yield Block(block.hubs, np.concatenate([block.members, followers]))
 
@@ -124,8 +127,11 @@ def _connected(
             shared = np.bincount(owners[near[neighbours]], minlength=len(hosts))
             joining = left & (near[hosts] | (shared >= 2))
         hubs = _hubs_among(hosts[part], followers[part], finder)
-        if not scores.is_routine(members := finder.peers(hubs)):
-            yield Block(hubs, members)
+        if scores.is_routine(finder.peers(hubs)):  # that excuses shared peers, but no star
+            peers, cycles = scores.figures[hubs].T
+            hubs = hubs[(scores.surprise[hubs, PEERS] >= 1) & (cycles < DENSITY * peers)]
+        if len(hubs):
+            yield Block(hubs, finder.peers(hubs))
 
 
 def _merged(blocks: Iterable[Block], finder: BlockFinder, nodes: int) -> list[Block]:
