@@ -113,7 +113,9 @@ LINE_FORMATS = (
     LineFormat(
         "key-value",
         (
-            _key(_side("src|source", _ADDRESS_NOUNS) + "|saddr|sip") + rf"{_SOURCE}(?:[^\w.]|$)",
+            f"(?:{_key('source')}.*?)?"  # before another such key, it says where the log came from
+            + _key(_side("src|source", _ADDRESS_NOUNS) + "|saddr|sip")
+            + rf"{_SOURCE}(?:[^\w.]|$)",
             _key(_side("dst|dest|destination", _ADDRESS_NOUNS) + "|daddr|dip")
             + rf"{_DESTINATION}(?:[^\w.]|$)",
             _key(_side("src|source|s", "port") + "|spt") + r"(?P<sport>\d+)",

@@ -21,6 +21,7 @@ _ONE_SIDE = re.compile(
     "|page|school|company|organi[sz]ation|club|event|topic|drug|gene|sku|^i$"
 )
 _SAME_SIDE = re.compile("friend|follow|parent|child|manager|neighbo|partner|cit|trust|other|repl")
+_TYPE = re.compile("type|kind|class|label|entity|table")
 _NO_THING = re.compile(rf"^({'|'.join(sorted({*sum(SIDES, ())}, reverse=True))})|\d|^id(?=..)|id$")
 """The parts of a name that do not say what kind of thing a column holds."""
 
@@ -35,6 +36,8 @@ def doubts(sample: Sample, columns: Columns, options: ReadOptions) -> Iterator[s
             raise InputError(f"the delimiter splits a bracket, as in {quoted(min(column.values))}")
     if not options.bipartite and _number_two_things(a, b):
         yield two_sets(f"{quoted(a.name)} and {quoted(b.name)}")
+    if a.kind is b.kind is Kind.INTEGER:
+        yield from _typed_numbers(sample, a, b, options.bipartite)
     if options.bipartite and a.kind is b.kind is Kind.NAME:
         yield from unordered_sides([*filter(all, zip(a.cells, b.cells, strict=True))])
     yield from _two_spellings(labels, Kind.ADDRESS in (a.kind, b.kind), sample.family)
@@ -94,6 +97,24 @@ def _number_two_things(a: Column, b: Column) -> bool:
     keys = all(re.search(r"(?i)id($|\W)", column.name) for column in (a, b))
     loops = any(map(str.__eq__, a.cells, b.cells))
     return (keys or loops) and min(len(x), len(y)) > 1 and not related
+
+
+def _typed_numbers(sample: Sample, a: Column, b: Column, bipartite: bool) -> Iterator[str]:
+    """Warn if columns such as `source_type` and `target_type` give one number two types."""
+    for x, y in ((sample[i], sample[j]) for i, j in sample.header.opposites):
+        if not _TYPE.search(x.folded) or {x.index, y.index} & {a.index, b.index}:
+            continue
+        sides = [{*filter(all, zip(c.cells, t.cells, strict=True))} for c, t in ((a, x), (b, y))]
+        subject = f"{quoted(x.name)} and {quoted(y.name)}"
+        groups = sides if bipartite else [sides[0] | sides[1]]
+        if len(x.values) == len(y.values) == 1 and x.values.keys() != y.values.keys():
+            if not bipartite:
+                yield two_sets(f"the endpoints, by {subject},")
+        elif any(len(dict(typed)) < len(typed) for typed in groups):
+            yield (
+                f"{subject} give one number several types, yet it is taken for one node:"
+                " write the type into each label if they are different nodes"
+            )
 
 
 def _two_spellings(labels: Sequence[str], hosts: bool, family: Family) -> Iterator[str]:

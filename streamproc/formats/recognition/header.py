@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from streamproc.errors import InputError
@@ -13,7 +13,7 @@ from streamproc.formats.recognition.dialect import TITLE_ROWS, ZEEK_FIELDS, Dial
 from streamproc.formats.recognition.names import Header, by_name
 from streamproc.formats.recognition.sample import Sample
 from streamproc.formats.tables.rows import split_line
-from streamproc.formats.values.kinds import IDENTIFIERS, Kind, Row, is_wording, kind_of
+from streamproc.formats.values.kinds import IDENTIFIERS, Kind, Row, is_wording, kind_of, shape_of
 
 _TEXT = (Kind.NAME, Kind.MISSING)
 
@@ -23,9 +23,7 @@ def find_header(text: Dialect, head: bytes, options: ReadOptions) -> tuple[Sampl
     names, above = _in_comments(text, options), 0
     if not names and text.rows and not text.declared:
         stated = options.header is None and text.underlined and len({*map(len, text.rows[:2])}) == 1
-        names, above = _in_rows(
-            text.rows, head, replace(options, header=True) if stated else options
-        )
+        names, above = _in_rows(text, head, replace(options, header=True) if stated else options)
     rows = text.rows[above:]
     if names and rows and len(rows[0]) == len(names) + 1:  # R writes no name above its row names
         counts = len(rows) > 2 and all(row[:1] == [str(i)] for i, row in enumerate(rows, 1))
@@ -50,8 +48,13 @@ def _in_comments(text: Dialect, options: ReadOptions) -> Row:
     return names if fits else ()
 
 
-def _in_rows(rows: Sequence[Row], head: bytes, options: ReadOptions) -> tuple[Row, int]:
+def _in_rows(text: Dialect, head: bytes, options: ReadOptions) -> tuple[Row, int]:
     """Look for names of endpoints, a producer's default columns, then words above values."""
+    rows = text.rows
+
+    def recurs(row: Row, ends: Sequence[int]) -> bool:
+        return _is_edge(row, ends, _rows_with(row, ends, head, text.delimiter))
+
     for i, row in enumerate(rows[:TITLE_ROWS] if options.header is not False else ()):
         found = by_name(row, options) if is_wording(row) else None
         if found is None or max(found[:2]) >= len(row):
@@ -77,10 +80,12 @@ def _in_rows(rows: Sequence[Row], head: bytes, options: ReadOptions) -> tuple[Ro
     while typed and words < min(TITLE_ROWS, len(rows) - 1) and _has_words(rows[words], typed):
         words += 1
     last, first = rows[words - 1], rows[titles]
-    titled = words and not any(_recurs(row, ends, head) for row in rows[:words] if row != last)
+    titled = words and not any(recurs(row, ends) for row in rows[:words] if row != last)
     if titled and not _is_edge(last, ends, rows):
-        return (last if len(last) >= width else ()), words
-    if len(rows) == 1 or _fits(first, body, ends, typed) or _recurs(first, ends, head):
+        # A last name such as `features` may stand for many cells.
+        open_ended = 2 < len(last) < width - 1 and " " not in "".join([*last, text.delimiter])
+        return (last if len(last) >= width or open_ended else ()), words
+    if len(rows) == 1 or _fits(first, body, ends, typed) or recurs(first, ends):
         return (), 0
     if Header(first).opposites:
         return first, titles + 1
@@ -140,25 +145,19 @@ def _has_words(row: Row, typed: Sequence[int]) -> bool:
     return Kind.NAME in kinds and all(kind in _TEXT for kind in kinds)
 
 
-def _is_edge(row: Row, ends: Sequence[int], rows: Sequence[Row]) -> bool:
+def _is_edge(row: Row, ends: Sequence[int], rows: Iterable[Row]) -> bool:
     """Whether a label of this row is also an endpoint in a different one."""
     labels = {row[i] for i in ends if i < len(row)}
     others = ({other[i] for i in ends if i < len(other)} for other in rows)
     return any(len(other) == 2 and len(labels & other) == 1 for other in others)
 
 
-def _recurs(row: Row, ends: Sequence[int], head: bytes) -> bool:
-    """Whether a label of this row is a whole cell in more lines than its other label."""
-    cells = [re.escape(row[i].encode()) for i in ends if i < len(row) and row[i]]
-    edge = rb'[^\s,;|"]'
-    lines = [
-        {
-            head.rfind(b"\n", 0, m.start())
-            for m in re.finditer(rb"%b(?<!%b%b)(?!%b)" % (c, edge, c, edge), head)
-        }
-        for c in cells
-    ]
-    return len(lines) == 2 and len(lines[0] ^ lines[1]) > 0 and len(lines[0] | lines[1]) > 1
+def _rows_with(row: Row, ends: Sequence[int], head: bytes, delimiter: str) -> Iterator[Row]:
+    """Yield the rows that mention one of this row's labels, from far more than a sample has."""
+    labels = [row[i] for i in ends if i < len(row)]
+    for line in head.decode(errors="replace").splitlines():
+        if any(label in line for label in labels):
+            yield split_line(line, delimiter)
 
 
 def _fits(row: Row, body: Sequence[Row], ends: Sequence[int], typed: Sequence[int]) -> bool:
@@ -166,18 +165,9 @@ def _fits(row: Row, body: Sequence[Row], ends: Sequence[int], typed: Sequence[in
     kinds = [kind_of(row[i]) for i in typed if i < len(row)]
     if kinds or len(row) <= max(ends):
         return Kind.NAME not in kinds
-    shapes = {_shape(other[i]) for other in body for i in ends if i < len(other)}
+    shapes = {shape_of(other[i]) for other in body for i in ends if i < len(other)}
     return any(
-        _shape(row[i]) not in ("a", "")
-        and (_shape(row[i]) in shapes or kind_of(row[i]) is not Kind.NAME)
+        shape_of(row[i]) not in ("a", "")
+        and (shape_of(row[i]) in shapes or kind_of(row[i]) is not Kind.NAME)
         for i in ends
     )
-
-
-def _shape(label: str) -> str:
-    """Return the label with its words and numbers blanked out. A plain phrase gives "a"."""
-    if len(label) == 1:
-        return "x"
-    if re.fullmatch(r"(?=.*\d)[0-9a-fA-F-]{8,}", label):
-        return "hex"
-    return re.sub(r"\d+", "0", re.sub(r"([^\W\d]| )+", "a", label))

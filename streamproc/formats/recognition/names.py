@@ -24,8 +24,12 @@ from streamproc.formats.values.kinds import Row
 
 Pair = tuple[int, int]
 
-ATTRIBUTE = re.compile(r"port|pt$|time|date|byte|pkt|packet|mask|l[ao][tn]g?$|tude$|^[xyz]?$")
+ATTRIBUTE = re.compile(
+    r"(?<!air)port|pt$|time|date|year|month|valid|duration|byte|pkt|packet|mask"
+    r"|l[ao][tn]g?$|tude$|^[xyz]?$"
+)
 """What a source or a destination has, and is not."""
+_COUNTERPARTS = ("12", "ab", ("home", "away"), ("winner", "loser"))
 
 
 class Header:
@@ -52,9 +56,9 @@ class Header:
 
     @cached_property
     def opposites(self) -> list[Pair]:
-        """The sided pairs, and those that are numbered or lettered, as `gene1` and `gene2` are."""
+        """The sided pairs, and counterparts such as `gene1` and `gene2`, or `home` and `away`."""
         series = {first for first, _ in self._differing_in(("13", "ac"))}
-        return [*self.sided, *(p for p in self._differing_in(("12", "ab")) if p[0] not in series)]
+        return [*self.sided, *(p for p in self._differing_in(_COUNTERPARTS) if p[0] not in series)]
 
     def _differing_in(self, sides: Iterable[Sequence[str]]) -> dict[Pair, None]:
         return {

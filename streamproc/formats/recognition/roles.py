@@ -20,7 +20,7 @@ from streamproc.formats.recognition.names import ATTRIBUTE, Pair
 from streamproc.formats.recognition.sample import TELLING_ROWS, Column, Sample
 from streamproc.formats.recognition.shapes import Numbers, odd_column, refuse_other_shapes
 from streamproc.formats.records import NoEdgesError
-from streamproc.formats.values.kinds import IDENTIFIERS, Kind, address_in
+from streamproc.formats.values.kinds import IDENTIFIERS, Kind, address_in, shape_of
 
 _SLIGHT, _POSSIBLE, _READABLE, _STRONG, _USUAL_NAMES, _BEST_NAMES = 2, 3, 4, 6, 9, 11
 """A possible pair is offered as advice, and a readable one is read unless it is tied."""
@@ -30,6 +30,11 @@ _GIVEN = "the options or the format name them"
 _FIRST_TWO = ("snap", "konect", "caida", "matrix-market")
 """The formats that define their first two columns as the endpoints."""
 _MEASURES = {"weight", "count", "bytes", "packets", "rating", "score", *COMMON_TIMES}
+_QUANTITY = re.compile(
+    r"(?i)(^|[\W_])(year|season|month|week|day|hour|score|rating|amount|age)s?(.from|.to)?$"
+)
+_FEW_NODES = 4
+"""With no more on either side, a pair may well be two categories."""
 _INDEXES = ("", "unnamed0")
 _ROW_NUMBERS = ("id", "index", "row", "no", "edge", "edgeid")
 _NO_ENDPOINT = re.compile("export|sampler|router|gateway|nexthop|peer|mask|nat(?!ion)|agent|device")
@@ -101,7 +106,7 @@ def _contested(
         raise _refusal(sample, [each for each in ranked if each.points == best.points])
     columns = (named or Columns(0, 1))._replace(source=best.ends[0], destination=best.ends[1])
     choice = Choice(columns, best.why, runner_up=advice(sample, rivals[0]) if rivals else "")
-    if lead >= _CLEAR_LEAD:
+    if lead >= _CLEAR_LEAD and not (rivals and _are_categories(sample, best.ends, rivals[0].ends)):
         return choice
     warning = f"the endpoints are in doubt: give {advice(sample, best)}, which is how it is read,"
     return choice._replace(warnings=(f"{warning} or {choice.runner_up}",))
@@ -141,9 +146,11 @@ def _from_names(sample: Sample, named: Columns | None, nodes: list[Column]) -> I
             other = max(others, key=lambda column: len(column.values))
             yield (other.index, b), _POSSIBLE, f"{quoted(other.name)} is more varied"
     for a, b in sample.header.opposites:
-        if (a, b) not in usual and sample[a].kind is sample[b].kind is not Kind.DECIMAL:
-            points = _READABLE if (a, b) in sample.header.sided else _POSSIBLE
-            yield (a, b), points, "their names are opposites"
+        kind, sided = sample[a].kind, (a, b) in sample.header.sided
+        # A number or a letter says only that two columns are alike, as their addresses do.
+        telling = (a, b) not in usual and (sided or kind is not Kind.ADDRESS)
+        if telling and kind is sample[b].kind is not Kind.DECIMAL and not _is_quantity(sample[a]):
+            yield (a, b), _READABLE if sided else _POSSIBLE, "their names are opposites"
 
 
 def _from_values(sample: Sample) -> Iterator[Evidence]:
@@ -156,9 +163,12 @@ def _from_values(sample: Sample) -> Iterator[Evidence]:
         varied = min(len(a.values), len(b.values)) > 1
         if sure or varied:
             yield (a.index, b.index), _STRONG if sure else _POSSIBLE, "both hold addresses"
+    sided = sample.header.sided
     for a, b in combinations(sample.of_kind(Kind.NAME), 2):
         if _share_nodes(a, b):
-            yield (a.index, b.index), _SLIGHT, "the same names turn up in both"
+            # Sided names may head the endpoints' attributes, which share their values too.
+            points = _SLIGHT - ((a.index, b.index) in sided or (b.index, a.index) in sided)
+            yield (a.index, b.index), points, "the same names turn up in both"
 
 
 def _from_places(
@@ -172,10 +182,11 @@ def _from_places(
     first = int(indexed)
     if _begins_with_edges(sample[first], sample[first + 1], nodes, sample, options):
         found[first, first + 1] = _READABLE, "they come first"
-    elif len(set(map(len, sample.rows))) < 3 and not sample.header.sided:
-        for a, b in pairwise(column for column in nodes if not _is_label(column, nodes)):
-            unlikely = (a.name and a.is_category) or (a.is_key and not b.is_key and a.index == 0)
-            if a.kind is b.kind is not Kind.ADDRESS and not unlikely:
+    elif len(set(map(len, sample.rows))) < 3:
+        sided = {i for pair in sample.header.sided for i in pair}
+        left_out = sided or {column.index for column in nodes if _is_label(column, nodes)}
+        for a, b in pairwise(column for column in nodes if column.index not in left_out):
+            if _may_be_endpoints(a, b, beside_sides=bool(sided)):
                 found[a.index, b.index] = _POSSIBLE, "they are the first two columns that are alike"
                 break
     if indexed and sample[0].kind is sample[1].kind and len(sample[0].values) < len(sample.rows):
@@ -194,21 +205,16 @@ def _against(sample: Sample, ends: Pair, nodes: list[Column]) -> Iterator[Eviden
     if not sample.rows or sample.width == 2:
         return
     spans = ((low, high) for low, high in zip(a.cells, b.cells, strict=True) if low and high)
-    ranged = a.kind is not Kind.ADDRESS and (
-        a.folded == "from" or (a.index and "start" in a.folded)
-    )
-    if Kind.DATE in (a.kind, b.kind):
+    begins = a.folded == "from" or (a.index and "start" in a.folded)
+    ranged = begins and a.kind is not Kind.ADDRESS
+    if Kind.DATE in (a.kind, b.kind) or (a.is_temporal and b.is_temporal and len(nodes) > 1):
         yield ends, -_USUAL_NAMES, "but they hold dates"
     elif a.name and Kind.MISSING in (a.kind, b.kind):
         yield ends, -_STRONG, "but one is empty"
     elif ranged and all(x[0].isdigit() and (len(x), x) <= (len(y), y) for x, y in spans):
         yield ends, -_STRONG, "but each row's values may be a range"
     elif _is_provenance(a, b, nodes):
-        yield (
-            ends,
-            -_STRONG,
-            "but the source has only a few values, and may say where rows came from",
-        )
+        yield ends, -_STRONG, "but the source has few values, and may say where rows came from"
     elif sample.commented and a.name and ends != (0, 1):
         yield ends, -_STRONG, "but only a comment gives the names"
     if (a.kind is Kind.ADDRESS) != (b.kind is Kind.ADDRESS):
@@ -228,6 +234,29 @@ def _share_nodes(a: Column, b: Column) -> bool:
     return shared > 1 and 10 * loops <= len(a.cells) and not (a.is_category and b.is_category)
 
 
+def _may_be_endpoints(a: Column, b: Column, *, beside_sides: bool) -> bool:
+    """Whether two neighbouring columns are alike. Beside sided names, that takes more evidence."""
+    if a.kind is not b.kind or a.kind is Kind.ADDRESS:
+        return False
+    if not beside_sides:
+        return not (a.name and a.is_category) and not (a.is_key and not b.is_key and a.index == 0)
+    if any(c.is_key or ATTRIBUTE.search(c.folded) for c in (a, b)):
+        return False
+    shapes = {shape_of(value) for column in (a, b) for value in column.values}
+    return _share_nodes(a, b) or (len(shapes) == 1 and not shapes & {"a", "0"})
+
+
+def _are_categories(sample: Sample, ends: Pair, rival: Pair) -> bool:
+    """Whether the pair has only a few values, and its rival has many."""
+    columns = [sample[i] for i in ends if sample[i].kind is not Kind.ADDRESS]
+    few = sum(column.is_category and len(column.values) <= _FEW_NODES for column in columns) == 2
+    return few and all(len(sample[i].values) > 2 * _FEW_NODES for i in rival)
+
+
+def _is_quantity(column: Column) -> bool:
+    return column.kind is Kind.INTEGER and bool(_QUANTITY.search(column.name))
+
+
 def _is_label(column: Column, columns: list[Column]) -> bool:
     """Whether it is a category of names, beside two other columns that may hold nodes."""
     alike = [other for other in columns if other.kind is Kind.NAME or column.name]
@@ -243,7 +272,8 @@ def _may_hold_nodes(column: Column, sample: Sample) -> bool:
         return False
     rare = 2 * column.values.total() < len(column.cells) and column.index > 1
     attributes = any(value.startswith("{") for value in column.values)
-    return not (rare or attributes or column.folded in _MEASURES)
+    measure = column.folded in _MEASURES or _is_quantity(column)
+    return not (rare or attributes or measure or column.is_temporal)
 
 
 def _is_row_number(column: Column, sample: Sample) -> bool:
@@ -269,12 +299,14 @@ def _begins_with_edges(
         return a.kind is b.kind or not {a.kind, b.kind} & {Kind.DECIMAL, Kind.DATE}
     if a.kind is Kind.DATE or (a.index == 0 and _is_row_number(a, sample)):
         return False
+    if all(_is_quantity(column) or column.is_temporal for column in (a, b)):
+        return False
     keys = all(column.folded.endswith("id") for column in (a, b))
     if hosts := sum(column.kind is Kind.ADDRESS for column in others):  # then it is only a rival
         varied = not any(column.is_key or column.is_category for column in (a, b))
         things = all(column in nodes and not ATTRIBUTE.search(column.folded) for column in (a, b))
         rival = things or a.kind is b.kind is Kind.NAME
-        return varied and hosts == 2 and rival and Kind.ADDRESS not in (a.kind, b.kind)
+        return varied and hosts == 2 and rival and (things or Kind.ADDRESS not in (a.kind, b.kind))
     if a.kind is not b.kind:
         stated = (options.bipartite or keys) and a in nodes and b in nodes and len(a.values) > 1
         return stated and all(column.is_category for column in others)

@@ -1,5 +1,6 @@
 """The first records as columns of text, and what each column holds."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,6 +19,12 @@ _GLIMPSE = 20
 """Where so many values, spread over a column, are of one kind, the rest are not looked at."""
 _JUDGED_COLUMNS = 60
 """Wider than any flow log, and narrow enough that an adjacency list is judged at once."""
+_PERIOD = re.compile(
+    r"(?i)(19|20)\d\d([-/ ]?[qw]\d\d?|[-/][01]\d)|([01]?\d/|q\d[- ])(19|20)\d\d"
+    r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}([- ]\d{2,4})?"
+    r"|(mon|tue|wed|thu|fri|sat|sun)([a-z]*day)?|\d\d?:\d\d(:\d\d)?( ?[ap]m)?"
+)
+"""A quarter, a week, a month, a weekday or a time of day. None of them can time a record."""
 
 
 @dataclass
@@ -59,6 +66,12 @@ class Column:
         """Whether a few values recur, as a type's do. Sorted first columns do that too."""
         few = len(self.values) ** 2 <= len(self.cells) >= TELLING_ROWS
         return few and (self.index > 0 or len(list(groupby(self.cells))) > len(self.values))
+
+    @cached_property
+    def is_temporal(self) -> bool:
+        """Whether it holds dates, or periods such as months."""
+        periods = map(_PERIOD.fullmatch, self.values)
+        return self.kind is Kind.DATE or (self.kind is Kind.NAME and all(periods))
 
     def meets(self, other: "Column") -> bool:
         """Whether some row fills both."""

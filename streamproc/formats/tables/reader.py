@@ -1,7 +1,7 @@
 """The reader of delimited text: edge lists, CSV and the flow logs that are tables."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 
@@ -11,7 +11,7 @@ from streamproc.errors import quoted
 from streamproc.formats.columns import Choice
 from streamproc.formats.limits import TOO_LONG
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.presets import fold
+from streamproc.formats.presets import BLANKS, fold
 from streamproc.formats.recognition.names import by_name
 from streamproc.formats.records import COMMENT, HEADER, SUMMARY, ZERO, Fault, Records
 from streamproc.formats.scanning import LF, QUOTE, padded, whole_lines
@@ -24,6 +24,7 @@ from streamproc.graph.arrays import Ints
 from streamproc.graph.labels import Labels
 
 _LINE = re.compile(rb"[^\r\n]*")
+_JUDGED_COMMENTS = 20
 _CHANGED = "the columns change here, so give the joined files separately"
 _STRAY = "this looks like text among numbers or addresses (give --format edges if it is an edge)"
 
@@ -87,6 +88,9 @@ class TableReader:
         comments = problems[:, 1] > doubted
         if not self.directive:  # Zeek opens and closes each log with comments
             records.skipped[COMMENT] += int(comments.sum())
+        if self.grammar.tags != cells.AS_COMMENT:
+            remarks = problems[problems[:, 1] == cells.REMARK][:_JUDGED_COMMENTS, 0]
+            records.warnings.extend(self._rows_among(line_at(data, at) for at in remarks.tolist()))
         for offset, problem in (row.tolist() for row in problems[~comments]):
             verdict = None if problem == cells.LONG else self._excuse(data, offset)
             line = line_at(data, offset).lstrip()
@@ -127,6 +131,20 @@ class TableReader:
                 " yet look like rows: give --format csv or tsv to read them"
             )
         return COMMENT
+
+    def _rows_among(self, comments: Iterable[bytes]) -> Iterator[str]:
+        """Warn of a comment such as `# 100,a,b`, whose mark may be part of an unread cell."""
+        ends = self.choice.columns[:2]
+        for line in () if 0 in ends or chr(self.grammar.delimiter) == BLANKS else comments:
+            row = self._split(line)
+            fits = max(ends) < len(row) <= self.grammar.most and self._as_header(row, 0) != HEADER
+            kinds = IDENTIFIERS if self.rules.identifiers else (*IDENTIFIERS, Kind.NAME)
+            if fits and b", " not in line and all(kind_of(row[i]) in kinds for i in ends):
+                yield (
+                    f"lines such as {quoted(line)} are taken for comments (as with --format edges),"
+                    " yet look like rows: put their first cell in quotes to read them"
+                )
+                return
 
     def _excuse(self, data: bytes, offset: int) -> str | Fault | None:
         """Recognise a summary, a header or stray text among the rows."""

@@ -44,6 +44,15 @@ def kind_of(cell: str) -> Kind:
     return _BY_NAME[str(found.lastgroup)]
 
 
+def shape_of(label: str) -> str:
+    """Return the label with its words and numbers blanked out. A plain phrase gives "a"."""
+    if len(label) == 1:
+        return "X" if label.isupper() else "x"
+    if re.fullmatch(r"(?=.*\d)(0x)?[0-9a-fA-F:-]{8,}", label):
+        return "hex"
+    return re.sub(r"\d+", "0", re.sub(r"([^\W\d]| )+", "a", label))
+
+
 def address_in(cell: str) -> str | None:
     """Return the first IPv4 address anywhere in the text."""
     found = _INNER_ADDRESS.search(cell[:_JUDGED_CHARACTERS])
