@@ -4,6 +4,7 @@ A large array has its own memory mapping, so its pages go back to the system as 
 `malloc` would keep arrays of up to 32 MB in the heap, where they still count against a limit.
 """
 
+import ctypes
 import mmap
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -115,6 +116,12 @@ def drain(array: Array, rows: int) -> Iterator[Array]:
             yield array[start : start + rows]
 
     return pieces()
+
+
+def trim_heap() -> None:
+    """Make glibc's `malloc` give back the pages that numpy's temporary arrays have left free."""
+    with suppress(AttributeError, OSError):  # other C libraries have no such function
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _mapping_of(array: Array) -> _Mapping | None:

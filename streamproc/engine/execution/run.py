@@ -22,7 +22,7 @@ from streamproc.engine.execution.workers import Workers
 from streamproc.engine.window import NewestTime, Window
 from streamproc.errors import SourceChangedError
 from streamproc.graph.arrays import Arrays
-from streamproc.graph.memory import Meter
+from streamproc.graph.memory import Meter, trim_heap
 from streamproc.methods.contract import Answer, Collector, Method, Space, nest, unnest
 from streamproc.sources.contract import Plan, Source
 
@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 
 _SHARD_ARRAYS = "lane"
 """What checkpoints call a shard, in the names of its arrays as in the header."""
+_TRIM_FROM = 1 << 24
+"""After a pass that took this many bytes, freed memory is returned before the next one begins."""
 
 
 class RunState(msgspec.Struct):
@@ -199,6 +201,8 @@ class Run(Generic[Answer]):
         else:
             self._method.finish_pass(collector, moved=source.moved)
         self._note_bytes(unmetered + self._meter.peak)
+        if self._meter.peak > _TRIM_FROM:
+            trim_heap()
         state.passes += 1
         state.shards = []
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamproc.graph.adjacency import Adjacency, Graph
-from streamproc.graph.arrays import Bytes, Flags, Floats, Ids, Indices, Ints
+from streamproc.graph.arrays import Bytes, Flags, Floats, Indices, Ints
 from streamproc.graph.cycles import count_cycles
 from streamproc.graph.jit import inline, kernel, lean_kernel
-from streamproc.graph.memory import allocate, truncate
-from streamproc.graph.numbering import number_nodes, renumber_by_degree
+from streamproc.graph.memory import allocate, blocks, truncate
+from streamproc.graph.numbering import renumber_by_degree
 
 LEAST_SHARED = 8
 """Common neighbours that make a seed. Fewer find smaller groups, and more that are chance."""
@@ -76,6 +76,11 @@ class BlockFinder:
         reached = self._reached(nodes, 1)
         return reached[~np.isin(reached, nodes)]
 
+    def neighbours(self, nodes: Ints) -> Indices:
+        """Return the nodes' distinct neighbours by any edge, in no order."""
+        g, none_taken = self._graph, np.zeros(len(self._taken), np.bool_)
+        return _reach(g.offsets, g.neighbours, none_taken, nodes, 1.0, self._hits)[0]
+
     def links(self, nodes: Ints) -> tuple[Ints, Indices]:
         """Return the edges at these nodes: each one's place in `nodes`, and its other end."""
         g = self._graph
@@ -93,9 +98,15 @@ class BlockFinder:
 
     def cycles(self, block: Block) -> int:
         """Count the four-cycles among all the edges between the block's hubs and its members."""
-        nodes, ends = number_nodes(self._edges(block))
-        _, offsets = renumber_by_degree(ends, len(nodes))
-        return count_cycles(Adjacency.of(ends, offsets))
+        ends, numbers, size = self._edges(block), self._hits, len(block.hubs) + len(block.members)
+        numbers[block.members] = np.arange(len(block.hubs), size, dtype=np.int32)
+        numbers[block.hubs] = np.arange(len(block.hubs))
+        for rows in blocks(len(ends)):
+            ends[rows] = numbers[ends[rows]]
+        numbers[block.members] = numbers[block.hubs] = 0
+        lists = Adjacency.of(ends, renumber_by_degree(ends, size)[1])
+        del ends
+        return count_cycles(lists)
 
     def _grow(
         self, node: int, partner: int, shared: int, eligible: Flags | None = None
@@ -119,12 +130,12 @@ class BlockFinder:
         )
         return reached[np.lexsort((g.ids[reached], -hits))].astype(np.int64)
 
-    def _edges(self, block: Block) -> Ids:
+    def _edges(self, block: Block) -> Indices:
         """Return the distinct edges between the block's hubs and members, as pairs of numbers."""
         g, roles = self._graph, self._roles
         roles[block.members] = _MEMBER
         roles[block.hubs] |= _HUB
-        pairs = allocate((int(g.degrees(block.hubs).sum()), 2), np.uint64)
+        pairs = allocate((int(g.degrees(block.hubs).sum()), 2), np.int32)
         count = _block_edges(g.offsets, g.neighbours, block.hubs, roles, pairs)
         roles[block.members] = roles[block.hubs] = 0
         return truncate(pairs, count)
@@ -154,7 +165,7 @@ def _reach(
 
 @lean_kernel
 def _block_edges(
-    offsets: Indices, neighbours: Indices, hubs: Ints, roles: Bytes, pairs: Ids
+    offsets: Indices, neighbours: Indices, hubs: Ints, roles: Bytes, pairs: Indices
 ) -> int:
     count = 0
     for hub in hubs:
@@ -175,9 +186,9 @@ def _entry(offsets: Indices, neighbours: Indices, node: int, other: int) -> int:
 
 
 @kernel
-def _take(offsets: Indices, neighbours: Indices, pairs: Ids, taken: Flags) -> None:
+def _take(offsets: Indices, neighbours: Indices, pairs: Indices, taken: Flags) -> None:
     for edge in range(len(pairs)):
-        a, b = int(np.int64(pairs[edge, 0])), int(np.int64(pairs[edge, 1]))
+        a, b = pairs[edge, 0], pairs[edge, 1]
         taken[_entry(offsets, neighbours, a, b)] = taken[_entry(offsets, neighbours, b, a)] = True
 
 
