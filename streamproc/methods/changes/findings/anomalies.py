@@ -140,7 +140,7 @@ def _merged(blocks: Iterable[Block], finder: BlockFinder, nodes: int) -> list[Bl
     peer_counts: list[int] = []
     owners = np.zeros(nodes, np.int16)  # of a peer: its block's place in `merged`, plus one
     for block in blocks:
-        peers = np.unique(finder.links(block.hubs)[1])
+        peers = finder.neighbours(block.hubs)
         shared = np.bincount(owners[peers], minlength=len(merged) + 1)[1:]
         alike = shared >= np.maximum(2, _SHARED_PEERS * np.minimum(peer_counts, len(peers)))
         if alike.any():
