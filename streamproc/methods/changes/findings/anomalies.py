@@ -98,14 +98,14 @@ def _dense(
         if scores.is_routine(block.members):  # that excuses its members' cycles, but no sweep
             unexplained[block.members] &= scores.surprise[block.members, PEERS] >= 1
         else:
-            unexplained[block.members] = False
-            touching = finder.peers(block.hubs)
-            followers = touching[unexplained[touching]]
-            if len(followers) < _LEAST_FOLLOWERS:  # a stronger host may touch a hub by chance
-                strongest = scores.surprise[block.hubs].max()
-                followers = followers[scores.surprise[followers].max(axis=1) <= strongest]
+            touching = np.concatenate([block.members, finder.peers(block.hubs)])
+            followers = np.unique(touching[unexplained[touching]])
+            stronger = scores.surprise[followers].max(axis=1) > scores.surprise[block.hubs].max()
+            if stronger.sum() < _LEAST_FOLLOWERS:  # so few touch the block by chance
+                followers = followers[~stronger]
             unexplained[followers] = False
-            yield Block(block.hubs, np.concatenate([block.members, followers]))
+            others = followers[~np.isin(followers, block.members)]
+            yield Block(block.hubs, np.concatenate([block.members, others]))
 
 
 def _connected(
