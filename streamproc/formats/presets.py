@@ -38,7 +38,7 @@ class Preset:
     delimiters: str = DELIMITERS
     headers: tuple[str, ...] = ()
     """The producer's default columns, for rows that come without a header."""
-    chatter: str = ""
+    summaries: str = ""
     """A pattern for the lines that the producer writes between its rows."""
     marks: tuple[str, ...] = ()
     """JSON keys that give away the producer's records that are not flows."""
@@ -88,7 +88,7 @@ PRODUCERS = (
         ),
         ("port_src", "port_dst"),
         uniform=True,
-        chatter=r"--(START|END)\b.*",
+        summaries=r"--(START|END)\b.*",
         marks=("writer_id",),
     ),
     Preset(
@@ -145,7 +145,7 @@ PRODUCERS = (
             "firstSeen duration proto srcAddr srcPort dstAddr dstPort",
             "ts te td sa da sp dp",
         ),
-        chatter=r"(Summary|No matching flows|flows,bytes,packets,[\w,]*|\d+(,\d+){5}),*"
+        summaries=r"(Summary|No matching flows|flows,bytes,packets,[\w,]*|\d+(,\d+){5}),*"
         r"|(Date (first seen|flow start)|Summary:|Time window:|Total \w+ processed:|Sys:) .*",
     ),
     Preset(

@@ -1,13 +1,15 @@
 """What every reader returns, and what it promises."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, Protocol, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from streamproc.errors import InputError
+from streamproc.formats.scanning import whole_lines
 from streamproc.formats.values.addresses import normalise
 from streamproc.formats.values.ports import EXCLUDED, NO_PORT
 from streamproc.graph.arrays import Array, Bytes, Ints
@@ -84,37 +86,28 @@ class Records:
         )
 
     def batch(self, bipartite: bool) -> EdgeBatch:
-        sources, destinations, time, skipped = (
-            self.sources,
-            self.destinations,
-            self.time,
-            self.skipped,
-        )
+        """Return the flows as edges, without those on an excluded port."""
+        kept = self
         if self.ports is not None and self.ports.max(initial=NO_PORT) == EXCLUDED:
-            kept = np.flatnonzero(self.ports != EXCLUDED)
-            sources, destinations = sources.take(kept), destinations.take(kept)
-            time = None if time is None else time[kept]
-            skipped = skipped + Counter({EXCLUDED_PORT: len(self) - len(kept)})
+            kept = self.take(np.flatnonzero(self.ports != EXCLUDED))
+        skipped = self.skipped + Counter({EXCLUDED_PORT: len(self) - len(kept)})
+        ends = normalise(kept.sources), normalise(kept.destinations)
         return EdgeBatch.from_labels(
-            normalise(sources),
-            normalise(destinations),
-            bipartite=bipartite,
-            time=time,
-            skipped=dict(+skipped),
+            *ends, bipartite=bipartite, time=kept.time, skipped=dict(skipped)
         )
 
 
-class Reader(Protocol):
+class Reader(ABC):
     """Reads one layout. It keeps no state, so it can begin at any record."""
 
-    @property
-    def description(self) -> str:
-        """The format and the columns, for the user."""
+    description: str
+    """The format and the columns, for the user."""
+    textual = True
+    """Whether the input is text, so that an error gives a line number and not a byte offset."""
+    lines = True
+    """Whether each record of the text has a line of its own."""
 
-    @property
-    def textual(self) -> bool:
-        """Whether a place is told as a line, and not as a byte."""
-
+    @abstractmethod
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         """Return the whole records at the start of `data`, and their length. `final` ends input."""
 
@@ -123,6 +116,7 @@ class Reader(Protocol):
 
         It is given twice the longest record. None means that there is no telling.
         """
+        return (whole_lines(data) or None) if self.textual and self.lines else None
 
 
 class Layout(NamedTuple):

@@ -33,11 +33,6 @@ def whole_lines(text: bytes, margin: int = 0) -> int:
     return text.rfind(b"\r", end, limit) + 1 or end
 
 
-def line_boundary(data: bytes) -> int | None:
-    """Return `Reader.boundary` for a format with one record on each line."""
-    return whole_lines(data) or None
-
-
 def _load_stride(context: Any, builder: Any, kind: Any, data: Any, index: Any) -> Any:
     array = context.make_array(kind)(context, builder, data)
     vector = ir.VectorType(ir.IntType(8), STRIDE)
@@ -86,7 +81,7 @@ def _count_bits(_typing: Any, bits: Any) -> Any:
 matches: Callable[[Bytes, int, int], int] = _comparison("==")
 """Bit i is set where `data[index + i] == byte`, for i below STRIDE. Unchecked: pad the data."""
 below: Callable[[Bytes, int, int], int] = _comparison("<")
-"""The same for `data[index + i] < byte`."""
+"""Bit i is set where `data[index + i] < byte`. Unchecked too."""
 differences: Callable[[Bytes, int, Bytes, int], int] = intrinsic(_differences)
 """Bit k is set where `a[i + k] != b[j + k]`, for k below STRIDE. Unchecked too."""
 lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)

@@ -26,7 +26,7 @@ _MARKS = {
 }
 _SKIP_BYTES = 1 << 20
 _XZ_MEMORY = 256 << 20
-"""Four times what `xz -9` needs."""
+"""The decoder's limit, which is four times what `xz -9` needs."""
 
 
 class _Readable(Protocol):

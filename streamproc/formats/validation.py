@@ -26,7 +26,7 @@ from streamproc.graph.labels import MAX_LABEL_BYTES, Labels
 
 _CONTROL = re.compile(rb"[\x00\n\r]")
 _SIEVE = 1 << 16
-"""For some 500 special words: about 1% of names are looked at in vain, and it fits a cache."""
+"""The slots in the filter of some 500 special words. About 1% of other names pass it too."""
 _DOT, _NINE, _COLON = b".9:"
 _SUSPECT = 255
 

@@ -11,7 +11,7 @@ import numpy as np
 from streamproc.errors import InputError
 from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import Fault, Layout, Records
+from streamproc.formats.records import Fault, Layout, Reader, Records
 from streamproc.formats.scanning import peek
 from streamproc.formats.validation import Rules, validate
 from streamproc.formats.values.addresses import from_packed
@@ -48,7 +48,7 @@ _Interface = tuple[int, int, int, int]
 
 
 @dataclass(frozen=True)
-class CaptureReader:
+class CaptureReader(Reader):
     description: str
     big_endian: bool
     interfaces: tuple[_Interface, ...]
@@ -74,9 +74,6 @@ class CaptureReader:
             ports=judge_numbers(fields[2:], self.options.exclude_ports),
         )
         return validate(raw, packets[:, 0], Rules(), plain=True), used
-
-    def boundary(self, data: bytes) -> None:
-        """Return None, since binary data cannot be entered in the middle."""
 
 
 def capture_layout(head: bytes, options: ReadOptions) -> Layout | None:

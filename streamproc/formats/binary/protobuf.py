@@ -16,7 +16,7 @@ import numpy as np
 
 from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import Fault, Records
+from streamproc.formats.records import Fault, Reader, Records
 from streamproc.formats.scanning import LF, peek
 from streamproc.formats.validation import Rules, validate
 from streamproc.formats.values.addresses import from_packed
@@ -52,14 +52,14 @@ _PROBLEMS = {
 
 
 @dataclass(frozen=True)
-class ProtobufReader:
+class ProtobufReader(Reader):
     prefixed: bool
     """Whether a varint length stands before each record, as in version 2 and in any file."""
     options: ReadOptions
     textual = False
 
     @property
-    def description(self) -> str:
+    def description(self) -> str:  # type: ignore[override]
         name = "goflow2-protobuf" if self.prefixed else "goflow2-v1-protobuf"
         return f"{name}, from field {_SOURCE} to field {_DESTINATION}"
 
@@ -73,9 +73,6 @@ class ProtobufReader:
 
     def parse_messages(self, messages: Labels) -> Records:
         return self._parse(messages, True)[0]
-
-    def boundary(self, data: bytes) -> None:
-        """Return None, as records cannot be told apart from the middle of the data."""
 
     def _parse(self, messages: Labels, final: bool) -> tuple[Records, int]:
         data = messages.data

@@ -17,7 +17,7 @@ from streamproc.graph.labels import Labels
 
 _PAJEK_WORD = re.compile(rb'"([^"]*)"|(\S+)')
 _PLAIN_LABEL = re.compile(rb"(?!-$|.*:.*:|[\d.]*\.[\d.]*$)[!-~]([ -~]{0,200}[!-~])?")
-"""One that is not trimmed, respelled or taken for a missing value, and so cannot meet another."""
+"""A label that cannot meet another by being trimmed, respelled or taken for a missing value."""
 _PAJEK_LISTS, _PAJEK_PAIRS = (b"*edgeslist", b"*arcslist"), (b"*edges", b"*arcs")
 _PAJEK_EXTRAS = (b"*partition", b"*vector", b"*permutation", b"*cluster")
 

@@ -9,8 +9,8 @@ import numpy as np
 from streamproc.formats.graphs.adjacency import read_adjlist, read_metis
 from streamproc.formats.graphs.documents import read_gml, read_graphml, read_npy, read_pajek
 from streamproc.formats.recognition.doubts import unordered_sides
-from streamproc.formats.records import BATCH_ROWS, Records
-from streamproc.formats.scanning import line_boundary, whole_lines
+from streamproc.formats.records import BATCH_ROWS, Reader, Records
+from streamproc.formats.scanning import whole_lines
 from streamproc.formats.validation import Rules, validate
 
 _FUNCTIONS: dict[str, Callable[[bytes], Records]] = {
@@ -24,11 +24,10 @@ _FUNCTIONS: dict[str, Callable[[bytes], Records]] = {
 
 
 @dataclass(frozen=True)
-class GraphReader:
+class GraphReader(Reader):
     description: str
     """The format's name."""
     bipartite: bool
-    textual = True
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         size = len(data) if final else whole_lines(data)
@@ -41,6 +40,3 @@ class GraphReader:
                 unordered_sides([(raw.sources[i], raw.destinations[i]) for i in rows])
             )
         return validate(raw, offsets, Rules(lenient=False), plain=False), size
-
-    def boundary(self, data: bytes) -> int | None:
-        return line_boundary(data)

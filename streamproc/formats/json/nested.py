@@ -12,7 +12,6 @@ from streamproc.errors import InputError, printable, quoted
 from streamproc.formats.columns import Choice
 from streamproc.formats.json.reader import valid_spans
 from streamproc.formats.records import NO_ADDRESS, Fault, Reader, Records
-from streamproc.formats.scanning import line_boundary
 from streamproc.formats.validation import Rules
 
 Path = tuple[str, ...]
@@ -26,7 +25,7 @@ class Nest(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NestedReader:
+class NestedReader(Reader):
     nest: Nest
     inner: Reader
     """Reads the records once they stand one on each line."""
@@ -34,10 +33,9 @@ class NestedReader:
     lines: bool = True
     array: bool = False
     whole: bool = False
-    textual = True
 
     @property
-    def description(self) -> str:
+    def description(self) -> str:  # type: ignore[override]
         place = f"at {quoted('.'.join(self.nest.path))} in JSON" if self.nest.path else "in JSON"
         return f"pairs {place}" if self.nest.kind is list else f"{self.inner.description}, {place}"
 
@@ -57,9 +55,6 @@ class NestedReader:
             except msgspec.DecodeError as error:
                 faults.append(Fault(start, f"the record is not valid JSON ({error})"))
         return self._read(documents, offsets, faults), used
-
-    def boundary(self, data: bytes) -> int | None:
-        return line_boundary(data) if self.lines else None
 
     def _read(self, documents: list[Any], offsets: list[int], faults: list[Fault]) -> Records:
         """Return the documents' records, each with the offset of its document."""

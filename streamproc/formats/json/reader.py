@@ -14,8 +14,7 @@ from streamproc.formats.json.fields import values_at
 from streamproc.formats.json.framing import PROBLEMS, frame
 from streamproc.formats.json.syntax import doubtful
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import NO_ADDRESS, Fault, Records
-from streamproc.formats.scanning import line_boundary
+from streamproc.formats.records import NO_ADDRESS, Fault, Reader, Records
 from streamproc.formats.validation import Rules, validate
 from streamproc.graph.arrays import Bytes, Ints
 from streamproc.graph.labels import Labels
@@ -36,7 +35,7 @@ class Fields(NamedTuple):
 
 
 @dataclass(frozen=True)
-class JsonReader:
+class JsonReader(Reader):
     description: str
     spellings: tuple[Fields, ...]
     """A record with no endpoints under the first of these is tried under the others."""
@@ -47,15 +46,11 @@ class JsonReader:
     choice: Choice | None = None
     lines: bool = True
     array: bool = False
-    textual = True
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         text, spans, faults, used = valid_spans(data, final, self.lines, self.array, self.rules)
         records = self._read(text, spans, self.spellings, data.isascii())
         return replace(records, faults=faults + records.faults), used
-
-    def boundary(self, data: bytes) -> int | None:
-        return line_boundary(data) if self.lines else None
 
     def _read(
         self, text: Bytes, spans: Ints, spellings: tuple[Fields, ...], plain: bool

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from streamproc.formats.presets import PRESETS
 
 CLOCKS = ("end", "start", "stamp", "dated", "epoch", "syslog")
-"""Best first. `duration` is added to `start`, and `time_of_day` completes it."""
+"""The groups that give a time, best first. `duration` and `time_of_day` add to `start`."""
 
 _GROUPS = "[0-9a-fA-F]+(?::[0-9a-fA-F]+)*"
 ADDRESS = (
@@ -58,7 +58,7 @@ class LineFormat:
     name: str
     patterns: tuple[str, ...]
     times: tuple[str, ...] = _LEADING_TIMES
-    chatter: str = ""
+    summaries: str = ""
     """The lines that the producer writes between its records."""
     broken: str = ""
     """The lines that should have been records. Any others are skipped, as a syslog has many."""
@@ -130,7 +130,7 @@ LINE_FORMATS = (
             rf"^\s*(?P<start>{_DATE})\s+(?P<duration>(?:\d+d )?\d[\d:.]*)"
             rf"\s+\S+\s+{_AROUND_AN_ARROW}",
         ),
-        chatter=PRESETS["nfdump"].chatter,
+        summaries=PRESETS["nfdump"].summaries,
         broken=rf"{_SHORTENED}|^\s*\d{{4}}-\d\d-\d\d ",
         complaint="the line does not have two whole addresses (nfdump shortens IPv6 without -6)",
         distinctive=False,
@@ -138,7 +138,7 @@ LINE_FORMATS = (
     LineFormat(
         "arrows",
         (rf"(?:^|[^\w.:]){_AROUND_AN_ARROW}",),
-        chatter=PRESETS["nfdump"].chatter,
+        summaries=PRESETS["nfdump"].summaries,
         broken=rf"\bIP6? \S+ > |{_SHORTENED}\S* +<?->|-> +\S*{_SHORTENED}|^\s*\S+ *-> *\S+\s*$",
         complaint="an endpoint is not a whole address (give tcpdump -n, and nfdump -6)",
         distinctive=False,
@@ -149,7 +149,7 @@ DIMACS = LineFormat(
     "dimacs",
     (r"^\s*(?:[ea]\s+)?(?P<source>\d+)\s+(?P<destination>\d+)(?:\s|$)",),
     times=(),
-    chatter=r"\s*[cpnv](\s.*)?",
+    summaries=r"\s*[cpnv](\s.*)?",
     broken=r"\S",
 )
 

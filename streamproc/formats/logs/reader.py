@@ -15,8 +15,8 @@ from streamproc.formats.columns import Clock, Columns
 from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.logs.patterns import ADDRESS, CLOCKS, LineFormat, with_plain_blanks
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import COMMENT, NO_ADDRESS, SUMMARY, Fault, Records
-from streamproc.formats.scanning import CR, LF, line_boundary, whole_lines
+from streamproc.formats.records import COMMENT, NO_ADDRESS, SUMMARY, Fault, Reader, Records
+from streamproc.formats.scanning import CR, LF, whole_lines
 from streamproc.formats.tables.arrow import spans
 from streamproc.formats.validation import Rules, validate
 from streamproc.graph.arrays import Flags, Ints
@@ -26,15 +26,14 @@ _MISSED = "lines such as {} are skipped, as their two addresses are in no form t
 
 
 @dataclass(frozen=True)
-class LogReader:
+class LogReader(Reader):
     formats: tuple[LineFormat, ...]
     """A line that is not of the first kind is tried as the others."""
     options: ReadOptions
     rules: Rules
-    textual = True
 
     @property
-    def description(self) -> str:
+    def description(self) -> str:  # type: ignore[override]
         return f"{self.formats[0].name} (text)"
 
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
@@ -58,9 +57,6 @@ class LogReader:
         records.skipped[COMMENT] += int(comments.sum())
         return replace(records, faults=records.faults + faults), size
 
-    def boundary(self, data: bytes) -> int | None:
-        return line_boundary(data)
-
     def _read(self, kind: LineFormat, lines: Any, offsets: Ints) -> tuple[Records, Flags]:
         """Return the records of this kind, and which lines are left."""
         names, patterns, columns = _fields(kind)
@@ -80,14 +76,14 @@ class LogReader:
     def _account_for(self, lines: Any, offsets: Ints) -> Records:
         """Count the lines that hold no flow, as skipped or as faults."""
         kind = self.formats[0]
-        chatter = _matching(lines, kind.chatter and rf"^\s*(?:{kind.chatter})\s*$")
-        broken = _matching(lines, kind.broken) & ~chatter
-        others = ~chatter & ~broken
+        summaries = _matching(lines, kind.summaries and rf"^\s*(?:{kind.summaries})\s*$")
+        broken = _matching(lines, kind.broken) & ~summaries
+        others = ~summaries & ~broken
         missed = lines.filter(others & _matching(lines, rf"(?:{ADDRESS}).*[-=]>.*(?:{ADDRESS})"))
         return replace(
             Records.join([]),
             warnings=[_MISSED.format(quoted(line.as_py().strip(), 200)) for line in missed[:1]],
-            skipped=Counter({SUMMARY: int(chatter.sum()), NO_ADDRESS: int(others.sum())}),
+            skipped=Counter({SUMMARY: int(summaries.sum()), NO_ADDRESS: int(others.sum())}),
             faults=[Fault(offset, kind.complaint) for offset in offsets[broken].tolist()],
         )
 

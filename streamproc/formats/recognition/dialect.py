@@ -17,12 +17,14 @@ TITLE_ROWS = 12
 """How far down a header may be."""
 ZEEK_FIELDS = "#fields"
 _DELIMITER_ROWS = 50
-"""Fewer than a sample has, since these are split once for each delimiter."""
+"""The rows that choose the delimiter. They are split once for each candidate, so they are few."""
 _MOST = 0.9
 """A delimiter may leave a few rows whole: titles and totals."""
 _DOUBLE_COLONS = re.compile(r"[\w.-]+::[\w.-]+(::.*|\s*)")
 _ESCAPED_QUOTE = re.compile(rb'(^|[,;|\t ])"[^"\r\n]*[^"\\]\\"[^",;|\t\r\n]|"\\"\w')
-_CHATTER = re.compile("|".join(producer.chatter for producer in PRODUCERS if producer.chatter))
+_SUMMARIES = re.compile(
+    "|".join(producer.summaries for producer in PRODUCERS if producer.summaries)
+)
 
 
 class Line(NamedTuple):
@@ -56,7 +58,7 @@ def find_dialect(head: bytes, options: ReadOptions) -> Dialect:
         found, respell = split_lines(as_tabs(head)), as_tabs
     elif b'\\"' in head and _ESCAPED_QUOTE.search(head):
         found, respell = split_lines(doubled_quotes(head)), doubled_quotes
-    elif all(map(_CHATTER.fullmatch, texts)) and not all(text[0].isdigit() for text in texts):
+    elif all(map(_SUMMARIES.fullmatch, texts)) and not all(text[0].isdigit() for text in texts):
         found = found._replace(lines=[])  # a producer's way of saying that it has no flows
     fields = [line.text for line in found.preamble if line.text.startswith(ZEEK_FIELDS)]
     stated = fields[-1].removeprefix(ZEEK_FIELDS)[:1] if fields else ""
@@ -112,7 +114,7 @@ def _whole_rows(lines: list[Line]) -> list[Line]:
 
 
 def _delimiter(texts: Sequence[str], candidates: str, options: ReadOptions) -> str:
-    """Return the one that reveals a header, or two identifiers, or else splits the most rows."""
+    """Return the delimiter that reveals a header or two identifiers, or splits the most rows."""
     texts = texts[:_DELIMITER_ROWS]
     present = [d for d in candidates if any(d in text for text in texts)]
     if len(present) < 2:

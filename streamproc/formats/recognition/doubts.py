@@ -27,6 +27,7 @@ _NO_THING = re.compile(rf"^({'|'.join(sorted({*sum(SIDES, ())}, reverse=True))})
 
 
 def doubts(sample: Sample, columns: Columns, options: ReadOptions) -> Iterator[str]:
+    """Yield the warnings about the endpoints' labels. Refuse labels that a delimiter has cut."""
     if columns.producer:
         return
     a, b = sample[columns.source], sample[columns.destination]

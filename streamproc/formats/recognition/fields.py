@@ -18,7 +18,7 @@ from streamproc.formats.values.kinds import Kind
 Objects = Sequence[dict[str, Any]]
 
 SAMPLE_RECORDS = 100
-"""Enough to show a log's kinds of record, and few enough to decode for each file of a folder."""
+"""A sample of this size shows a log's kinds of record, and is cheap to decode for each file."""
 _LONGEST_PATH = 200
 _DEEPEST_WRAPPER, _MOST_WRAPPERS = 4, 100
 """These are far beyond any producer's, and bound the work on records whose keys are data."""

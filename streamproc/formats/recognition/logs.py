@@ -33,7 +33,7 @@ _SYSLOG = re.compile(
 _JUDGED_CHARACTERS = 2000
 """Syslog's own limit. Python's patterns backtrack, so a longer line would cost its square."""
 _JUDGED_LINES = 1000
-"""More than for a table, since flows may be a small part of a syslog."""
+"""The lines that are searched for flows, which may be a small part of a syslog."""
 _DECISIVE = 50
 """So many lines with two addresses settle it, which spares an ordinary table the rest."""
 

@@ -96,6 +96,7 @@ def _settled(sample: Sample, named: Columns | None, options: ReadOptions) -> Cho
 def _contested(
     sample: Sample, named: Columns | None, options: ReadOptions, numbers: Numbers
 ) -> Choice:
+    """Return the best pair, with a warning if another is close. Refuse a tie."""
     if not named:
         refuse_other_shapes(sample, numbers)
     ranked = rank(sample, named, options, numbers)

@@ -18,7 +18,7 @@ TELLING_ROWS = 10
 _GLIMPSE = 20
 """Where so many values, spread over a column, are of one kind, the rest are not looked at."""
 _JUDGED_COLUMNS = 60
-"""Wider than any flow log, and narrow enough that an adjacency list is judged at once."""
+"""Only so many columns are judged: more than any flow log has, and few for an adjacency list."""
 _PERIOD = re.compile(
     r"(?i)(19|20)\d\d([-/ ]?[qw]\d\d?|[-/][01]\d)|([01]?\d/|q\d[- ])(19|20)\d\d"
     r"|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]{0,6}([- ]\d{2,4})?"
@@ -33,7 +33,7 @@ class Column:
     name: str
     folded: str
     cells: Row
-    """One for each row. It is empty where the row is too short."""
+    """The column's cell in each row, which is empty where the row is too short."""
 
     @cached_property
     def values(self) -> Counter[str]:

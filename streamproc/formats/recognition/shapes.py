@@ -38,9 +38,9 @@ _TAKEN_FOR_AN_EDGE = (
 )
 _AS_BLANKS = bytes.maketrans(b",;|", b"   ")
 _LONGEST = 18
-"""Digits. A longer number is a hash, and no count, time or index."""
+"""A number with more digits is a hash, and no count, time or index."""
 _MOST_ROWS = 5000
-"""Enough for the statistics below, and parsed in a few milliseconds."""
+"""So many rows suffice for the statistics below, and are parsed in a few milliseconds."""
 _OTHER = -1
 """Stands for a cell that is no whole number, such as a weight of 0.5."""
 _NODE_TABLE = re.compile(

@@ -155,10 +155,8 @@ def _reader(text: Dialect, sample: Sample, choice: Choice, options: ReadOptions)
     kinds = {sample[i].kind for i in columns[:2]}
     rules = _rules(sample, columns, options)
     fewest = max(columns[:2]) + 1
-    if (
-        text.delimiter == BLANKS and sample.names and columns.clocks
-    ):  # an empty cell shifts the rest
-        fewest = max(fewest, columns.clocks[0].time + 1)
+    if text.delimiter == BLANKS and sample.names and columns.clocks:
+        fewest = max(fewest, columns.clocks[0].time + 1)  # an empty cell would shift the time
     if rules.addresses:  # a row that ends at an address may have been cut inside it
         fewest = max(fewest, min(max(columns[:2]) + 2, len(sample.names)))
     tagged = Kind.NAME in kinds or (0 not in columns[:2] and not text.declared)
@@ -174,14 +172,14 @@ def _reader(text: Dialect, sample: Sample, choice: Choice, options: ReadOptions)
     )
     name = "edge list" if preset.name == "edges" else preset.name
     separator = "::" if text.respell is as_tabs else _SEPARATORS[text.delimiter]
-    chatter = _TOTALS if rules.identifiers else _FRAME
+    summaries = _TOTALS if rules.identifiers else _FRAME
     if kinds == {Kind.ADDRESS}:  # it may be nfdump's `-o fmt:`
-        chatter += f"|{PRESETS['nfdump'].chatter}"
+        summaries += f"|{PRESETS['nfdump'].summaries}"
     description = f"{name} ({separator}-separated), {choice.description}"
     directive = _DIRECTIVES.get(text.declared, "").encode()
-    chatter = preset.chatter or chatter
+    summaries = preset.summaries or summaries
     return TableReader(
-        description, grammar, choice, rules, options, chatter, directive, text.respell
+        description, grammar, choice, rules, options, summaries, directive, text.respell
     )
 
 

@@ -1,9 +1,10 @@
 """The reader of delimited text: edge lists, CSV and the flow logs that are tables."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from itertools import islice
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from streamproc.formats.limits import TOO_LONG
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import BLANKS, fold
 from streamproc.formats.recognition.names import by_name
-from streamproc.formats.records import COMMENT, HEADER, SUMMARY, ZERO, Fault, Records
+from streamproc.formats.records import COMMENT, HEADER, SUMMARY, ZERO, Fault, Reader, Records
 from streamproc.formats.scanning import LF, QUOTE, padded, whole_lines
 from streamproc.formats.tables import cells
 from streamproc.formats.tables.rows import split_line
@@ -25,23 +26,26 @@ from streamproc.graph.labels import Labels
 
 _LINE = re.compile(rb"[^\r\n]*")
 _JUDGED_COMMENTS = 20
+_HIDDEN = (
+    "lines such as {} are taken for comments (as with --format edges), yet look like rows:"
+    " {} to read them"
+)
 _CHANGED = "the columns change here, so give the joined files separately"
 _STRAY = "this looks like text among numbers or addresses (give --format edges if it is an edge)"
 
 
 @dataclass(frozen=True)
-class TableReader:
+class TableReader(Reader):
     description: str
     grammar: cells.Grammar
     choice: Choice
     rules: Rules
     options: ReadOptions
-    chatter: str = ""
+    summaries: str = ""
     """A pattern for lines that are neither records nor faults."""
     directive: bytes = b""
     """The start of a comment that would set new columns."""
     respell: Callable[[bytes], bytes] | None = None
-    textual = True
 
     @property
     def header(self) -> tuple[str, ...]:
@@ -88,9 +92,13 @@ class TableReader:
         comments = problems[:, 1] > doubted
         if not self.directive:  # Zeek opens and closes each log with comments
             records.skipped[COMMENT] += int(comments.sum())
-        if self.grammar.tags != cells.AS_COMMENT:
+        if self.grammar.tags != cells.AS_COMMENT and 0 not in self.choice.columns[:2]:
             remarks = problems[problems[:, 1] == cells.REMARK][:_JUDGED_COMMENTS, 0]
-            records.warnings.extend(self._rows_among(line_at(data, at) for at in remarks.tolist()))
+            rows = filter(self._is_spaced_row, (line_at(data, at) for at in remarks.tolist()))
+            for line in islice(rows, 1):
+                records.warnings.append(
+                    _HIDDEN.format(quoted(line), "put their first cell in quotes")
+                )
         for offset, problem in (row.tolist() for row in problems[~comments]):
             verdict = None if problem == cells.LONG else self._excuse(data, offset)
             line = line_at(data, offset).lstrip()
@@ -126,30 +134,22 @@ class TableReader:
         if not self.rules.identifiers:
             return None
         if not records.warnings and all(kind_of(row[i]) in IDENTIFIERS for i in ends):
-            records.warnings.append(
-                f"lines such as {quoted(line)} are taken for comments (as with --format edges),"
-                " yet look like rows: give --format csv or tsv to read them"
-            )
+            records.warnings.append(_HIDDEN.format(quoted(line), "give --format csv or tsv"))
         return COMMENT
 
-    def _rows_among(self, comments: Iterable[bytes]) -> Iterator[str]:
-        """Warn of a comment such as `# 100,a,b`, whose mark may be part of an unread cell."""
-        ends = self.choice.columns[:2]
-        for line in () if 0 in ends or chr(self.grammar.delimiter) == BLANKS else comments:
-            row = self._split(line)
-            fits = max(ends) < len(row) <= self.grammar.most and self._as_header(row, 0) != HEADER
-            kinds = IDENTIFIERS if self.rules.identifiers else (*IDENTIFIERS, Kind.NAME)
-            if fits and b", " not in line and all(kind_of(row[i]) in kinds for i in ends):
-                yield (
-                    f"lines such as {quoted(line)} are taken for comments (as with --format edges),"
-                    " yet look like rows: put their first cell in quotes to read them"
-                )
-                return
+    def _is_spaced_row(self, line: bytes) -> bool:
+        """Whether a comment such as `# 100,a,b` has the cells of a row, and is no sentence."""
+        row, ends = self._split(line), self.choice.columns[:2]
+        if chr(self.grammar.delimiter) == BLANKS or b", " in line or self._as_header(row, 0):
+            return False
+        kinds = IDENTIFIERS if self.rules.identifiers else (*IDENTIFIERS, Kind.NAME)
+        fits = max(ends) < len(row) <= self.grammar.most
+        return fits and all(kind_of(row[i]) in kinds for i in ends)
 
     def _excuse(self, data: bytes, offset: int) -> str | Fault | None:
         """Recognise a summary, a header or stray text among the rows."""
         line = line_at(data, offset)
-        if re.fullmatch(self.chatter, line.decode(errors="replace").lstrip("\ufeff").strip()):
+        if re.fullmatch(self.summaries, line.decode(errors="replace").lstrip("\ufeff").strip()):
             return SUMMARY
         row, ends = self._split(line), self.choice.columns[:2]
         headless = self.options.header is False and not self.header

@@ -37,7 +37,7 @@ _NAMED_MONTH = re.compile(
     r"(?:[-/ ](?P<year>\d{4}))?(?:[ :@]+(?P<clock>\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?"
     r" ?(?:(?P<utc>UTC|GMT)|(?P<offset>[+-]\d\d:?\d\d))?"
 )
-"""As syslog, Cisco, tshark, Kibana and Apache write it."""
+"""A date with its month's name, as syslog, Cisco, tshark, Kibana and Apache write it."""
 _TENTHS = 10.0 ** -np.arange(17)
 _MONTH_DAYS = np.array([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
