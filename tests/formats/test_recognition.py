@@ -49,6 +49,18 @@ DECOYS = {
         "from": lambda rng, row: rng.randint(1980, 1999),
         "to": lambda rng, row: rng.randint(2000, 2020),
     },
+    "months": {
+        "from": lambda rng, row: f"2001-0{rng.randint(1, 9)}",
+        "to": lambda rng, row: f"2003-0{rng.randint(1, 9)}",
+    },
+    "lettered addresses": {
+        "ip_a": lambda rng, row: f"192.0.2.{rng.randrange(250)}",
+        "ip_b": lambda rng, row: f"198.51.100.{rng.randrange(250)}",
+    },
+    "attributes": {
+        "from_name": lambda rng, row: rng.choice(WORDS),
+        "to_name": lambda rng, row: rng.choice(WORDS),
+    },
     "addresses": {
         "signup_ip": lambda rng, row: f"192.0.2.{rng.randrange(250)}",
         "last_ip": lambda rng, row: f"198.51.100.{rng.randrange(250)}",
@@ -140,4 +152,4 @@ def test_decoys_never_give_a_wrong_graph_in_silence_and_the_advice_works(tmp_pat
             assert pairs, (seed, message)
             assert "in doubt" not in message, (seed, names)
             advised += pairs == edges
-    assert advised or decoy == "dates"
+    assert advised or decoy in ("dates", "months")

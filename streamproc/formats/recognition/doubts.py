@@ -15,6 +15,8 @@ from streamproc.formats.values.kinds import Kind, address_in, kind_of
 
 _NUMBER = re.compile(r"(0|[^\D0]\d*)([.,]0+)?|\d(\.\d+)?[eE]\+\d+")
 """It may have a decimal comma, an exponent, or the digits of another script."""
+_ONE_SPELLING = re.compile(r"[A-Za-z][\w -]*|0|[1-9]\d*|\d+\.\d+\.\d+\.\d+", re.ASCII)
+"""No two such labels are spellings of one."""
 _ONE_SIDE = re.compile(
     "movie|film|item|product|book|song|track|artist|paper|article|business|tag|game|venue|course"
     "|isbn|class|anime|joke|place|location|restaurant|group|word|disease|project|repo"
@@ -41,7 +43,8 @@ def doubts(sample: Sample, columns: Columns, options: ReadOptions) -> Iterator[s
         yield from _typed_numbers(sample, a, b, options.bipartite)
     if options.bipartite and a.kind is b.kind is Kind.NAME:
         yield from unordered_sides([*filter(all, zip(a.cells, b.cells, strict=True))])
-    yield from _two_spellings(labels, Kind.ADDRESS in (a.kind, b.kind), sample.family)
+    if not all(map(_ONE_SPELLING.fullmatch, labels)):
+        yield from _two_spellings(labels, Kind.ADDRESS in (a.kind, b.kind), sample.family)
     yield from _further_nodes(sample, columns, set(labels))
     pairs = len(set(zip(a.cells, b.cells, strict=True)))
     guessed = sample.width > 2 and not (a.name or options.columns) and a.kind is b.kind is Kind.NAME
@@ -151,6 +154,8 @@ def _further_nodes(sample: Sample, columns: Columns, labels: set[str]) -> Iterat
                 " write one edge on each line, or a node and its neighbours for --format adjlist"
             )
     a, b = sample[columns.source], sample[columns.destination]
+    if not re.search("[][,;| '\"]", "".join(b.values)):
+        return
     lists = {v: re.findall(r"[^][,;| '\"]+", v) for v in b.values if kind_of(v) is not Kind.ADDRESS}
     parts = [part for each in lists.values() if each[1:] for part in each]
     known = [v for v, each in lists.items() if each[1:] and labels.issuperset(each)]

@@ -1,6 +1,7 @@
 """Take JSON objects through the last phases of recognition, and build their reader."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import Any
 
 from streamproc.errors import InputError, printable
@@ -45,7 +46,7 @@ def flat_reader(objects: Objects, options: ReadOptions, rules: Rules) -> JsonRea
         if not found.spare and twins[found.source] and twins[found.destination]:
             renamed = [twins[i] if i in found[:2] else name for i, name in enumerate(names)]
             spellings.append(Fields.of(renamed, found, options))
-        spellings += _spellings([producer], options, wrapper) if producer and wrapper else []
+        spellings += _spellings((producer,), options, wrapper) if producer and wrapper else []
     return _reader(producer, choice, spellings, options, rules, lists=bool(wrapper))
 
 
@@ -87,7 +88,7 @@ def _reader(
     if names := [name.strip() for name in options.columns or ()]:
         spellings.append(Fields.of(names, Columns(0, 1, (Clock(2),) * len(names[2:])), options))
     else:
-        spellings += _spellings([preset] if preset.endpoints else PRODUCERS, options, "")
+        spellings += _spellings((preset,) if preset.endpoints else PRODUCERS, options, "")
     distinct: dict[tuple[str, ...], Fields] = {}
     for each in spellings:
         distinct.setdefault(each.paths[:2], each)
@@ -167,9 +168,13 @@ def _with_later_fields(
     return names, found._replace(clocks=clocks, ports=ports)
 
 
-def _spellings(producers: Sequence[Preset], options: ReadOptions, wrapper: str) -> Iterator[Fields]:
+@lru_cache(1 << 6)  # the files of a folder share them
+def _spellings(producers: tuple[Preset, ...], options: ReadOptions, wrapper: str) -> list[Fields]:
+    """Return the fields to read for each way in which these producers name the endpoints."""
+    found = []
     for producer in producers:
         for pair in producer.endpoints if Family.JSON in producer.families else ():
             header = Header([*pair, *_producer_fields(producer), *producer.ports])
             columns = Columns(0, 1, header.producer_clocks(producer), ports=header.ports(producer))
-            yield Fields.of([wrapper + name for name in header.names], columns, options)
+            found.append(Fields.of([wrapper + name for name in header.names], columns, options))
+    return found

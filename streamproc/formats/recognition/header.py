@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import chain
 
 from streamproc.errors import InputError
 from streamproc.formats.columns import Columns, listed
@@ -53,7 +54,7 @@ def _in_rows(text: Dialect, head: bytes, options: ReadOptions) -> tuple[Row, int
     rows = text.rows
 
     def recurs(row: Row, ends: Sequence[int]) -> bool:
-        return _is_edge(row, ends, _rows_with(row, ends, head, text.delimiter))
+        return _is_edge(row, ends, chain(rows, _rows_with(row, ends, head, text.delimiter)))
 
     for i, row in enumerate(rows[:TITLE_ROWS] if options.header is not False else ()):
         found = by_name(row, options) if is_wording(row) else None
@@ -157,7 +158,7 @@ def _rows_with(row: Row, ends: Sequence[int], head: bytes, delimiter: str) -> It
     labels = [row[i] for i in ends if i < len(row)]
     for line in head.decode(errors="replace").splitlines():
         if any(label in line for label in labels):
-            yield split_line(line, delimiter)
+            yield split_line(line.lstrip("\ufeff"), delimiter)
 
 
 def _fits(row: Row, body: Sequence[Row], ends: Sequence[int], typed: Sequence[int]) -> bool:

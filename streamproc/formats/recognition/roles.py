@@ -119,7 +119,8 @@ def rank(
     """Return the possible pairs, the best first. Among equals, a named pair comes first."""
     found: dict[frozenset[int], list[Evidence]] = defaultdict(list)
     nodes = [c for c in sample.of_kind(*IDENTIFIERS, Kind.NAME) if _may_hold_nodes(c, sample)]
-    ordered = named or sample.family is not Family.JSON  # most JSON objects are no edges
+    # Most JSON objects are no edges, so there a place counts only against names.
+    ordered = named or sample.header.sided or sample.family is not Family.JSON
     placed = _from_places(sample, nodes, options, numbers) if ordered else []
     for evidence in (*_from_names(sample, named, nodes), *_from_values(sample), *placed):
         found[frozenset(evidence[0])].append(evidence)
@@ -294,6 +295,11 @@ def _begins_with_edges(
     others = [column for column in nodes if column.index > b.index]
     if {a.folded, b.folded} & _MEASURES or any(value.startswith("{") for value in b.values):
         return False
+    sided = [
+        {*pair} for pair in sample.header.sided if not all(sample[i].is_category for i in pair)
+    ]
+    if a.kind is Kind.ADDRESS and sided and {a.index, b.index} not in sided:
+        return False  # addresses that also came first would hide the rival
     if any(len({a.index, b.index} & {*pair}) == 1 for pair in sample.header.sided):
         return False
     if not sample.rows or sample.width == b.index + 1:  # names and numbers may be the two sides

@@ -120,6 +120,7 @@ def test_a_doubt_gets_a_warning_that_names_it(told, content, warning, options):
         (lines("from,to,teacher,room", "Jan,Mar 202{k},{a},{b}", NUMBERS), "teacher,room", {}),
         (lines("user,friend,type", "{a},{b},friend", NAMES), "header or an edge", {}),
         ("a,b\nA,B\nB,C\n", "header or an edge", {}),
+        ('\ufeff"person","friend"\n"ann","bob"\n"bob","eve"\n', "header or an edge", {}),
         ("nodedef> name\n1\nedgedef> node1,node2\n", "GDF", {}),
         ("/* igraph */\ngraph {\n 1 -- 2;\n}\n", "DOT", {}),
         ("<Event><Data>10.0.0.1</Data></Event>\n", "XML", {}),
