@@ -51,9 +51,7 @@ def _errors(graph: Known, seed: int) -> tuple[float, float]:
         collector.add(EdgeBatch(graph.u, graph.v))
         if isinstance(collector, Round) and by_closing is None:
             sample = HorvitzThompson.of_round(collector, named=True)
-            correction = (
-                corrected(sample, collector.rates, collector.measured_marks()).value / sample.total
-            )
+            correction = corrected(sample, collector).value / sample.total
             by_closing = closed(graph, sample) * correction**_SAMPLED_EDGES
         method.finish_pass(collector)
     assert by_closing is not None

@@ -200,7 +200,7 @@ class Guided(Method[Estimate]):
 
     def _finish_round(self, collector: Round) -> None:
         asked, choice = self._asked, self._choice
-        split_edges, marks = collector.sample.split_edges, collector.measured_marks()
+        split_edges = collector.sample.split_edges
         collector.free_counter()
         may_be_last = len(self._rounds) + 2 >= asked.passes
         sample = HorvitzThompson.of_round(
@@ -209,7 +209,7 @@ class Guided(Method[Estimate]):
             consume=not (asked.live and may_be_last),
             format_1=self._format_1,
         )
-        count, extent = corrected(sample, collector.rates, marks), sample.extent
+        count, extent = corrected(sample, collector), sample.extent
         if not self._rounds and not self._inherited and asked.passes > 2:
             self._forecast = forecast(collector.design, sample)
         outcome = Outcome(

@@ -11,8 +11,8 @@ import numpy as np
 
 from streamproc.graph.arrays import Floats
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, dot
-from streamproc.methods.guided.sampling.design import MAX_MARKS, Rates
-from streamproc.sketches.linear_counter import Total
+from streamproc.methods.guided.sampling.collectors import Round
+from streamproc.methods.guided.sampling.design import MAX_MARKS
 
 _MAX_SLOPE = 4.0
 """A cycle has four edges, so a sample with 1% too many has about 4% too many cycles at most."""
@@ -27,18 +27,18 @@ class Corrected(NamedTuple):
     """The total of all edges: as measured, or failing that, as the sample estimates it."""
 
 
-def corrected(sample: HorvitzThompson, rates: Rates, measured: Total | None) -> Corrected:
+def corrected(sample: HorvitzThompson, collector: Round) -> Corrected:
     """Return the count, scaled by a power of the counter's total over the sample's estimate of it.
 
     The power is the regression slope of the count on that estimate, across nodes and edges.
     Variances and covariances here are relative.
     """
     count, through, graph, held = sample.total, sample.through, sample.graph, sample.held
-    marks = np.minimum(graph.kinds.product(rates.marks), MAX_MARKS)
+    marks = np.minimum(graph.kinds.product(collector.rates.marks), MAX_MARKS)
     fraction = marks - np.floor(marks)
     rounding = graph.kinds.total(fraction * (1 - fraction) * sample.stands_for)
     marks *= sample.stands_for
-    estimated = graph.kinds.total(marks)
+    estimated, measured = graph.kinds.total(marks), collector.measured_marks()
     if measured is None or not count:
         return Corrected(*sample.count, sample.covariance or 0.0, estimated)
     noise = (measured.variance + rounding) / measured.value**2

@@ -70,6 +70,7 @@ class Round(Collector):
         self._counter: LinearCounter | NetCounter | None = kind(
             design.counter_entries, derive_seed(seed, COUNTER, number)
         )
+        self._final_marks: Total | None = None
         expected = float(design.thresholds[choice])
         self._ceiling = _HEADROOM * expected if BALANCES[choice] else np.inf
         pair, self._flip = number // 2, float(number % 2)
@@ -103,13 +104,13 @@ class Round(Collector):
     def measured_marks(self) -> Total | None:
         """Return the marks of all live edges, or None after many unexpected deletions."""
         many = self.sample.deletions > _STRAY_DELETIONS * len(self.sample) ** 0.5
-        if self._counter is None or (many and not self.design.deletions):
+        if many and not self.design.deletions:
             return None
-        return self._counter.total()
+        return self._counter.total() if self._counter else self._final_marks
 
     def free_counter(self) -> None:
-        """Stop counting marks, and give the counter's memory back."""
-        self._counter = None
+        """Stop counting marks. Keep their total, and give the counter's memory back."""
+        self._final_marks, self._counter = self.measured_marks(), None
 
     def to_arrays(self) -> Arrays:
         if isinstance(self._counter, NetCounter):
