@@ -1,4 +1,8 @@
-"""Builds a history from logs, one window after another, as `serve` would have at the time."""
+"""Builds a history from logs, one window after another, as `serve` would have at the time.
+
+The *timeline* holds the logs' records, to be read back by span of time. A *slice* is the
+history's Bloom filter for one span of the baseline. Its *keys* stand for edges and hosts.
+"""
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -138,9 +142,11 @@ class Sweep:
             )
 
     def _trim(self, begin: int, bounds: Iterable[int]) -> None:
-        """Remove what is older than `begin` from the oldest slice, by filling its filter again.
+        """Make the oldest slice forget the keys last seen before `begin`, the baseline's start.
 
-        `bounds` are the baseline's beginnings in this step and the coming ones.
+        A Bloom filter cannot delete, so it is cleared and filled again. `bounds` are the
+        baseline's starts in this step and later ones. The slice's records are read once, and
+        their keys grouped by those bounds in `_expiring`, from which later steps refill it.
         """
         slices, end = self._history.slices, self._history.horizon.settled_end(begin)
         oldest = slices.filters[SETTLED].get(end)

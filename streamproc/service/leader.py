@@ -12,6 +12,9 @@ After a crash before 2 commits, the receipt is still the one that the checkpoint
 resumes and publishes. After that, it is not, so the checkpoint is not used.
 
 With a baseline, the history is saved before a full result or a new finding is published.
+
+The *tail* follows the records that arrive after a full run, and feeds its sample for live
+updates. It has *drifted* once the graph has changed so much that a full run should start early.
 """
 
 import hashlib
@@ -130,7 +133,11 @@ class Leader:
             self._heartbeat.sleep_until(min(due, tick), self._check)
 
     def _give_up(self, error: StreamprocError, harness: Harness) -> None:
-        """Report a failed run. Drop its checkpoints and assumed count, or the next fails too."""
+        """Report a run that failed on its budget or input, and make the next one start afresh.
+
+        The checkpoints and the previous result, from which a run may take its assumed count, are
+        dropped: with them the next run could fail in the same way.
+        """
         log.error("%s; trying again at the next interval", error)
         self._metrics.runs["failed"].inc()
         self._page.update(problem=str(error))

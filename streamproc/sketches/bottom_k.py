@@ -5,6 +5,9 @@ threshold, and lowers the threshold whenever they would outnumber its capacity. 
 moves on a fixed grid of 128 steps per octave, and a histogram says how many edges each step lets
 go, so an eviction needs no heap: a slot whose rank is past the threshold is simply free. On an
 insert-only stream the final threshold is the highest grid value that fits, in any record order.
+
+An edge's *rank* is its priority's step on that grid. Its *stamp* holds when it was last `seen`,
+and its `home`, the partition that it came from. edge_table.py has the layouts.
 """
 
 from collections.abc import Iterable, Iterator
@@ -179,6 +182,10 @@ class BottomKSample:
 
     @property
     def _full_load(self) -> float:
+        """The share of the largest table's slots that a full sample fills.
+
+        The table's bytes per edge are fixed, so with stamps it has fewer slots and is fuller.
+        """
         return (SLOT.itemsize + STAMP.itemsize * bool(len(self._stamps))) / TABLE_BYTES_PER_EDGE
 
     @property
@@ -191,6 +198,7 @@ class BottomKSample:
         return size if 3 * size < self._most_slots else self._most_slots
 
     def _add_stamps_for(self, records: Array) -> None:
+        """Allocate the stamps, if there are none yet and a record has a time or partition not 0."""
         if not len(self._stamps) and (records["seen"].any() or records["home"].any()):
             self._hold(self._slots, allocate(len(self._slots), STAMP))
 

@@ -1,6 +1,10 @@
 """Choose the endpoints among a sample's columns, by their names and their values together.
 
 Evidence for or against a pair of columns is worth points. The pair with the most is read.
+
+Two columns are *sided* if their names differ only in a side, as `from_user` and `to_user` do.
+*Spare* columns hold the endpoints of records that lack the first pair, such as those of IPv6.
+*Clocks* are the columns that give a record's time. A *category* has a few recurring values.
 """
 
 import re
@@ -52,7 +56,11 @@ class Candidate(NamedTuple):
 def choose(
     sample: Sample, named: Columns | None, options: ReadOptions, numbers: Numbers = ()
 ) -> Choice:
-    """Run the last phases. `named` is from `by_name`, and `numbers` from `leading_integers`."""
+    """Return the columns to read as endpoints, ports and times, with reasons and warnings.
+
+    `named` has the columns that `by_name` recognised, if any, and `numbers` is from
+    `leading_integers`. Raise InputError if the endpoints cannot be told.
+    """
     choice = _settled(sample, named, options) or _contested(sample, named, options, numbers)
     columns = choice.columns
     if columns.source == columns.destination:
@@ -237,7 +245,11 @@ def _share_nodes(a: Column, b: Column) -> bool:
 
 
 def _may_be_endpoints(a: Column, b: Column, *, beside_sides: bool) -> bool:
-    """Whether two neighbouring columns are alike. Beside sided names, that takes more evidence."""
+    """Whether two columns hold the same kind of value, not addresses, and could both be nodes.
+
+    `beside_sides` says that the header has a sided pair elsewhere. These two must then share
+    values, or have values of one distinctive shape.
+    """
     if a.kind is not b.kind or a.kind is Kind.ADDRESS:
         return False
     if not beside_sides:
@@ -260,7 +272,10 @@ def _is_quantity(column: Column) -> bool:
 
 
 def _is_label(column: Column, columns: list[Column]) -> bool:
-    """Whether it is a category of names, beside two other columns that may hold nodes."""
+    """Whether the column holds a few recurring names that describe rows, such as an edge type.
+
+    Two or more of the other `columns` must be no category, and share no value with it.
+    """
     alike = [other for other in columns if other.kind is Kind.NAME or column.name]
     others = [other for other in alike if other is not column and not other.is_category]
     if column.kind is not Kind.NAME or not column.is_category or len(others) < 2:

@@ -1,6 +1,10 @@
 """The history of a stream: its known edges and hosts, the hosts' figures, and open findings.
 
 One history serves a count of logs, a series and `serve`. It moves forward one window at a time.
+
+A host's *figures* are its new peers and its four-cycles among a window's new edges. The *slices*
+are Bloom filters of the edges and hosts seen, each for a span of time. *Coverage* is the time
+during which the stream was observed. See docs/changes.md.
 """
 
 from typing import NamedTuple, Self
@@ -102,7 +106,11 @@ class History:
 
     @property
     def is_crowded(self) -> bool:
-        """Whether figures that could have excused a host were dropped for want of room."""
+        """Whether a full table of hosts dropped figures large enough to matter.
+
+        A host is judged against its own past maximum, so one that was dropped may be reported
+        for what it has done before.
+        """
         return any((OVER_OWN * dropped > FLOORS).any() for dropped in self.hosts.dropped())
 
     @property
@@ -170,9 +178,10 @@ class History:
         return Assessment(found, observation)
 
     def conclude(self, assessment: Assessment, *, empty: bool = False) -> list[Anomaly] | None:
-        """Record the window if one is due, and return its anomalies, or None during the warm-up.
+        """Add the window to the hosts' past, and return its anomalies with their finding ids.
 
-        Nothing is learnt from an `empty` window, nor from one that has no baseline behind it.
+        Return None during the warm-up. Nothing is added while learning, if the window is
+        `empty`, or if none of its baseline was observed.
         """
         if self._watched and not empty and not self.slices.learning:
             self.hosts.observe(self.until, assessment.observation)

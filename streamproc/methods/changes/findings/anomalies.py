@@ -2,6 +2,11 @@
 
 Dense blocks are taken first, and account for their members, whatever else those do. The hosts
 that are left form one anomaly if they touch or share two peers.
+
+A host's figures are its new peers and new four-cycles. One is *rising* if it is several times
+the host's own past maximum. Its *surprise* is then its ratio to a threshold, and 1 or more is
+surprising. Hosts are *routine* if most have been on about as many new cycles before (rule.py). A
+*block* is some hubs and their peers, the members. A *star* is a hub that shares few peers.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -33,7 +38,11 @@ _LEAST_FOLLOWERS = 3
 
 
 class Evidence(NamedTuple):
-    """The figure that made an anomaly's strongest hub surprising."""
+    """Why an anomaly was reported: a figure of its most surprising hub, or else member.
+
+    `surprise` is that host's highest. `figure` is its value in `column`, `own` its past maximum,
+    and `usual` the network's usual level for new or known hosts, whichever it is.
+    """
 
     surprise: float
     column: float
@@ -82,9 +91,10 @@ def anomalies_from_arrays(arrays: Arrays) -> list[Anomaly]:
 def _dense(
     graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
 ) -> Iterator[Block]:
-    """Yield the blocks that grow from hosts which share much of their new peers with others.
+    """Yield the dense blocks that grow from surprising hosts with many cycles per new peer.
 
-    The hosts that a block accounts for are cleared in `unexplained`.
+    A block whose members are routine is not yielded. Either way, the hosts that it accounts for
+    are cleared in `unexplained`, so that they are not reported again.
     """
     peers, cycles = scores.figures.T
     eligible = scores.rising[:, CYCLES]
@@ -95,7 +105,7 @@ def _dense(
         if not (unexplained[block.hubs].any() or unexplained[block.members].any()):
             continue
         unexplained[block.hubs] = False
-        if scores.is_routine(block.members):  # that excuses its members' cycles, but no sweep
+        if scores.is_routine(block.members):  # only members with surprising peer counts stay
             unexplained[block.members] &= scores.surprise[block.members, PEERS] >= 1
         else:
             touching = np.concatenate([block.members, finder.peers(block.hubs)])
@@ -111,7 +121,7 @@ def _dense(
 def _connected(
     graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
 ) -> Iterator[Block]:
-    """Yield a block for each set of surprising hosts that touch or share two peers."""
+    """Group the `unexplained` hosts that touch or share two peers, and yield a block for each."""
     hosts = _ranked(graph, unexplained, scores.surprise.max(axis=1))
     owners, neighbours = finder.links(hosts)
     followers = np.bincount(owners[unexplained[neighbours]], minlength=len(hosts))
@@ -127,7 +137,7 @@ def _connected(
             shared = np.bincount(owners[near[neighbours]], minlength=len(hosts))
             joining = left & (near[hosts] | (shared >= 2))
         hubs = _hubs_among(hosts[part], followers[part], finder)
-        if scores.is_routine(finder.peers(hubs)):  # that excuses shared peers, but no star
+        if scores.is_routine(finder.peers(hubs)):  # then report only the surprising stars
             peers, cycles = scores.figures[hubs].T
             hubs = hubs[(scores.surprise[hubs, PEERS] >= 1) & (cycles < DENSITY * peers)]
         if len(hubs):

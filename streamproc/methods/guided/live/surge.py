@@ -3,6 +3,10 @@
 The watch's edges replace the round's at these suspects, whose few older edges are lost. A cycle
 that uses edges of both needs its other nodes kept by the round. One that lies wholly in the
 watch does not, so those are taken out and counted again from all of the watch's edges.
+
+The *round* (`main`) is the full run's sample, which keeps nodes by their guessed degrees. The
+*watch* (watch.py) samples the edges that came since. A *suspect* is a node with far more of
+those than its guess. The *focus* is the watch's second sample, of edges at suspects only.
 """
 
 from dataclasses import replace
@@ -34,7 +38,12 @@ _SUSPECT = CLASSES - 1
 
 
 def with_suspects(main: Round, watched: Watched, top: int) -> tuple[Estimate, float]:
-    """Return the estimate, and how many cycles the suspects may have added to it."""
+    """Return the estimate from both samples, and how many cycles the suspects may have added.
+
+    The count is joint - twice + alone. `joint` counts both samples together, `twice` the part of
+    that with only the watch's edges, and `alone` all of the watch's edges. The estimate lists
+    the `top` nodes with the most cycles.
+    """
     ends, nodes = (watched.u, watched.v), main.rates.node_probability
     kept = np.all([main.keeps(side) | np.isin(side, watched.suspects) for side in ends], axis=0)
     new = pairs_of(watched.u[kept], watched.v[kept])
@@ -77,7 +86,11 @@ def _joined(main: Round, suspects: Ids, new: Ids) -> Ids:
 
 
 def _count(main: Round, watched: Watched, pairs: Ids, by_class: Floats) -> HorvitzThompson:
-    """Count edges, which are overwritten. Those at suspects have the watch's probabilities."""
+    """Return the Horvitz-Thompson count of the cycles among `pairs`, which is overwritten.
+
+    `by_class` is the probability that a node of each degree class was kept; a suspect's is 1.
+    Edges at suspects have the watch's probabilities, and the others have the round's.
+    """
 
     def classify(ids: Ids) -> Bytes:
         classes = main.classes(ids)
@@ -95,7 +108,10 @@ def _count(main: Round, watched: Watched, pairs: Ids, by_class: Floats) -> Horvi
 
 
 def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
-    """Return the entries in the suspects' lists whose edges came from the focused sample."""
+    """Return the places in the suspects' neighbour lists of the edges that the focus holds.
+
+    These were sampled at the focus's own rate, so they are weighted apart.
+    """
     assert graph.ids is not None
     suspects = np.flatnonzero(graph.classes == _SUSPECT)
     entries, degrees = graph.lists.entries(suspects), graph.lists.degrees(suspects)
@@ -110,7 +126,7 @@ def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
 def _leaders(
     joint: HorvitzThompson, twice: HorvitzThompson, alone: HorvitzThompson, top: int
 ) -> tuple[tuple[int, float], ...]:
-    """Return the top nodes, with the watch's own counts in place of those in `twice`."""
+    """Return (id, cycles) for the `top` nodes, counting each as joint - twice + alone."""
     (ids, counts), less, more = joint.node_counts(), twice.node_counts(), alone.node_counts()
     changed = np.union1d(less[0], more[0])
     sums = np.zeros(len(changed))
@@ -125,10 +141,11 @@ def _leaders(
 
 
 def _limits(watch: HorvitzThompson) -> tuple[float, float]:
-    """Return the most cycles that the suspects' degrees allow, and that the watch may miss.
+    """Return the most cycles that the suspects' degrees allow, and the most that may go unseen.
 
-    A cycle of the watch's edges has two suspects opposite each other, and two nodes of degree
-    d or more are opposite in at most d choose 2 cycles.
+    A cycle of the watch's edges has two suspects opposite each other, and two nodes are opposite
+    in at most d choose 2 cycles, where d is the smaller degree. The second figure is how many
+    cycles all pairs of suspects could have with none showing in the sample.
     """
     graph, probability = watch.graph, watch.held.edge
     rows, least = graph.classes == _SUSPECT, probability[graph.kinds.amount > 0].min()

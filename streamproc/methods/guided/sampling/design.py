@@ -3,6 +3,9 @@
 A round keeps each node with a probability that grows with its degree, and holds a bottom-k
 sample of the edges between kept nodes. The balance says how the thinning is shared: at 0 it all
 falls on nodes, which suits sparse graphs, and at 1 on edges, which suits dense ones.
+
+The *pilot* is a uniform sample of edges, taken before the rounds. A node's *hits* are its edges
+in the pilot. A *degree class* is a guessed degree, on a log scale in one byte (degrees.py).
 """
 
 from collections.abc import Callable
@@ -52,7 +55,11 @@ _STORED_NAMES = {
 
 
 class Allotment(NamedTuple):
-    """The budget for each entry of the two sketches. What they take, the sample loses."""
+    """Divisors of the budget, which size the hub table and the linear counter.
+
+    The table gets at most budget // per_hub entries, and the counter budget //
+    per_counter_entry. The edge sample is smaller by what they take.
+    """
 
     per_hub: int
     """Less gives better degree guesses."""
@@ -133,10 +140,11 @@ class Design:
         allotment: Allotment,
         ranking_entries: int,
     ) -> tuple[Self, Bytes]:
-        """Return the design, and the degree classes at which a round meets the pilot's cycles.
+        """Fit a design to the pilot. Return it, and each node's class for judging pilot cycles.
 
-        A node's own sampled edges raise its guess, and a round's edges are not those. So an
-        edge is judged by its ends' other edges, and a cycle by its nodes' other edges.
+        `ids` and `hits` are by node, and `sampled` has the pilot's edges as pairs of indices
+        into them. A sampled edge raises its own ends' guesses, as a round's edges do not. So
+        nodes are classed with one hit less to judge an edge, and with two less to judge a cycle.
         """
         budget, rate = pilot.capacity, min(1.0, pilot.threshold)
         guesses = DegreeScale.fit(hits, rate, budget // allotment.per_hub)
@@ -180,7 +188,7 @@ class Design:
         return design, guesses.classes(hits, less=2)
 
     def guesses(self, rate: float) -> DegreeScale:
-        """Return the scale by which a pilot of this rate would class a node."""
+        """Return the map from hits to this design's degree classes, for a sample at `rate`."""
         return DegreeScale(min(rate, 1.0), self.hub_hits, self.floor)
 
     def rates(self, choice: int) -> Rates:

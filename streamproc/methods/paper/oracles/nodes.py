@@ -2,6 +2,11 @@
 
 A configuration counts towards a node when it is valid and its wedges and edges are light, which
 the other oracles decide.
+
+The terms are those of "Near-Optimal Four-Cycle Counting in Graph Streams"; see docs/paper.md. A
+*configuration* is a cycle, a level and two of its nodes, which are *opposite* or *adjacent*. A
+*label* names the sampled set that a node is in, and the *primed* sets are this oracle's own.
+*Hits* are the configurations found there. An *onion* is the wedges between the same two ends.
 """
 
 from streamproc.graph.arrays import Ints
@@ -30,9 +35,10 @@ from streamproc.methods.paper.sampling.sampled_graph import candidates, onion_en
 
 @nested
 def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
-    """Return whether the node is heavy under this label, according to the node oracle.
+    """Return whether the node has more hits under this label than the cutoff for `exponent`.
 
-    The label is an R label or S1, which stands for S2 as well: the exponent tells them apart.
+    The exponent is the level, negated for a node sampled at the rate p2. The label is an R label
+    for adjacent configurations, or S1 for opposite ones. S1 stands for S2 as well.
     """
     cutoff, offsets = o.cutoffs[NODE, exponent], o.graph.offsets
     if (offsets[node + 1] - offsets[node]) * offsets[-1] <= cutoff:
@@ -45,6 +51,7 @@ def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
 
 @nested
 def _node_hits(o: Oracles, node: int, label: int, exponent: int) -> int:
+    """Count the node's hits far enough to compare with the cutoff, and memoise the count."""
     steps, cutoff = o.graph.steps[0], o.cutoffs[NODE, exponent]
     if label == S1:
         hits = _opposite_hits(o, node, exponent, cutoff)
@@ -69,7 +76,11 @@ def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> boo
 
 @nested
 def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
-    """Overwrite an onion's wedges with the middles of the light ones, and return how many."""
+    """Return how many wedges of an onion from `node` are light and have light edges.
+
+    Their middle nodes overwrite the front of `onion`, which held packed (end, middle) pairs. The
+    count falls short if the allowance of work, `steps`, runs out.
+    """
     count = 0
     for wedge in onion:
         across, middle = unpack(wedge)
@@ -81,7 +92,11 @@ def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
 
 @nested
 def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
-    """Count the node's opposite configurations, stopping once the verdict cannot change."""
+    """Count the node's opposite configurations: pairs of light wedges in one of its onions.
+
+    A pair counts if the two wedges across it are light too. Counting stops once the hits pass
+    the cutoff or can no longer do so, or the allowance of work runs out.
+    """
     g, wedges = o.graph, o.scratch[NODE_ROW]
     near, far = opposite_labels(exponent)
     wedges = wedges[: onions(g, node, near, far, exponent, len(g.ids), wedges)]
@@ -105,9 +120,10 @@ def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
 
 @nested
 def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float) -> int:
-    """Count the node's adjacent configurations, stopping at the first past the cutoff.
+    """Count the valid adjacent configurations at the node that have light wedges and edges.
 
-    The walk is written for the labels R1A and R2B, the side of x and v, and reflected otherwise.
+    Each is a cycle x-y-u-v, labelled R1A, R1B, R2A, R2B and closed by the edge x-y. The walk is
+    written for a node at x or v, and reflected otherwise. It stops once past the cutoff.
     """
     g, found = o.graph, o.scratch[NODE_ROW]
     reflected = label in (R1B, R2A)
