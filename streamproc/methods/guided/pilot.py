@@ -1,4 +1,8 @@
-"""What the pilot sample teaches: a design, a forecast for each balance, and a first count."""
+"""What the pilot sample teaches: a design, a forecast for each balance, and a first count.
+
+The *pilot* is a uniform sample of edges. The *design* sets the later rounds' sampling rates, and
+a *balance* is one way to share the thinning between nodes and edges (sampling/design.py).
+"""
 
 import numpy as np
 
@@ -25,7 +29,10 @@ _LOOKAHEAD = 16
 def learn(
     pilot: UniformEdges, allotment: Allotment, ranking_entries: int, *, format_1: bool
 ) -> tuple[Design, Floats, Pilot | None]:
-    """Consume the pilot's sample. A run of `format_1` counts all of it, and drops the count."""
+    """Consume the pilot's sample, and return the design, the forecasts and the pilot's count.
+
+    With `format_1`, the sample is never thinned, and the count returned is None.
+    """
     ids, ends = number_nodes(pilot.sample.pairs(consume=True))
     hits = tally(ends, len(ids))
     design, classes = Design.fit(ids, hits, ends, pilot.sample, allotment, ranking_entries)

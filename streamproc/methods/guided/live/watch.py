@@ -2,6 +2,9 @@
 
 A round keeps such a node only by luck, so it would miss nearly all of their cycles. The watch
 sees the tail of the stream alone, which is small, and samples it without leaving nodes out.
+
+The *round* (`main`) is the full run's sample, and the *tail* is the records that came since. A
+*suspect* is a node with far more edges in the tail than the degree that the round guessed.
 """
 
 from typing import NamedTuple
@@ -40,9 +43,10 @@ class Watched(NamedTuple):
 
 
 class Watch:
-    """A uniform sample of the tail finds suspects, and a second holds their edges from then on.
+    """Finds suspects in a uniform sample of the tail, and samples their later edges apart.
 
-    Each batch is also searched whole, which catches a burst however long the tail has grown.
+    That second sample is the *focus*. Each batch is also searched whole, which catches a burst
+    however long the tail has grown.
     """
 
     def __init__(

@@ -2,6 +2,9 @@
 
 Each counts the cycles through a substructure in its own sample, and calls the substructure heavy
 when these hits exceed what a substructure at the shifted threshold would be expected to get.
+
+A *substructure* is here an edge or a wedge (a path of two edges), and the Q sets are the
+oracles' samples. docs/paper.md names the paper, and defines level, shift and configuration.
 """
 
 from streamproc.methods.paper.nested import nested, unpack

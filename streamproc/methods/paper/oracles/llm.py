@@ -1,4 +1,9 @@
-"""Algorithm 3: whether a configuration is light, locally minimal and valid (LLM)."""
+"""Algorithm 3: whether a configuration is light, locally minimal and valid (LLM).
+
+*Light*: no node, edge or wedge of it is on too many cycles for its sampling rate. *Locally
+minimal*: it is heavy at the levels just below. *Valid*: its pair is opposite, or joined by a
+heavy edge. docs/paper.md names the paper, and defines level and configuration.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,8 @@
-"""The oracles' state: a replicate's view of the stored edges, and the cutoffs for their hits."""
+"""The oracles' state: a replicate's view of the stored edges, and the cutoffs for their hits.
+
+A *substructure* is a node, edge or wedge. Its *hits* are the cycles through it in an oracle's
+sample, and it is *heavy* if they exceed the cutoff. docs/paper.md has the paper and its terms.
+"""
 
 from typing import NamedTuple
 
