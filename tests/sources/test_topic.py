@@ -8,7 +8,7 @@ import pytest
 
 import streamproc
 from streamproc.errors import InputError, SourceChangedError, UsageError
-from tests.lab import EAGER_CLEANER, GUARDED, SMALL_FETCHES, key_of
+from tests.lab import EAGER_CLEANER, GUARDED, SMALL_FETCHES, eventually, key_of
 from tests.runs import answer_of, count_with
 from tests.support import brute_force, random_graph, write_edges
 
@@ -109,10 +109,15 @@ def test_producers_that_write_throughout_do_not_keep_a_run_from_ending(lab, conf
         while not finished.is_set():
             lab.insert(url, rng.choice(LARGE, 100), producer=producer)
 
+    def await_a_write():
+        """Hold the run up, as it could otherwise end before the producer has connected."""
+        ends = lab.ends(url)
+        eventually(lambda: lab.ends(url) != ends)
+
     writer = threading.Thread(target=resend)
     writer.start()
     try:
-        result = streamproc.count(url, workers=workers)
+        result = count_with(await_a_write, url, at_pass=1, workers=workers)
     finally:
         finished.set()
         writer.join()
