@@ -18,7 +18,9 @@ def test_serves_acls_are_enough_and_a_refused_cursor_only_warns(
     cursor_allowed,
 ):
     job = Job(lab)
-    others = dict.fromkeys(("flow topic", "edge topic", "dead letters", "history topic"), lab.url())
+    others = {
+        name: lab.url() for name in ("flow topic", "edge topic", "dead letters", "history topic")
+    }
     grant(lab, "`serve`", others | {"estimates topic": job.url})
     if not cursor_allowed:
         prefix = f"streamproc.{name_of(job.url)}.default.notify."
