@@ -95,6 +95,9 @@ class Publisher:
         if self._producer.flush(self.topic.timeout):
             raise link.error("write to", f"no answer in {self.topic.timeout:g} s")
         if failure := next(filter(None, failures), None):
+            if failure.code() == KafkaError._PURGE_QUEUE:
+                # The transaction has failed, and any further call on it raises the cause.
+                self._producer.begin_transaction()
             raise link.error("write to", failure)
 
     def _send(self, value: bytes) -> tuple[int, int]:

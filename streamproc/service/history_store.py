@@ -93,7 +93,8 @@ class HistoryStore:
                 topic.write(history)
             except AccessError as refusal:
                 self._write_refused = refusal
-                raise
+                # The next term uses the disk. An AccessError would end the service instead.
+                raise BrokerError(str(refusal)) from None
             self._topic = topic
         elif self._checkpoints:
             self._checkpoints.save_lasting(FILE_NAME, Snapshot(b"{}", history.to_arrays()))
