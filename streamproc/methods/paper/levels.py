@@ -1,8 +1,8 @@
-"""The levels κ, with their sampling rates and heaviness thresholds.
+"""The paper's levels κ, with their sampling rates and heaviness thresholds.
 
-Level k stands for κ = 2^k·T^¼, and -k for its mirror √T/κ. A node sampled with p1 at level k has
-*exponent* k, and one sampled with p2 has exponent -k. A substructure's exponent is the sum over
-its nodes, and each rate or threshold is a constant times two to that exponent.
+Level k stands for κ = 2^k·T^¼, and -k for its *mirror* √T/κ. A node sampled at the rate p1 at level
+k has *exponent* k, and one sampled at p2 has exponent -k. An edge's or wedge's exponent is the sum
+over its nodes, and each rate or threshold is a constant times two to that exponent.
 """
 
 import math
@@ -42,12 +42,12 @@ class Levels:
         """How many levels down local minimality looks: from κ to δ²κ."""
         return min(self.max_window or round(-2 * math.log2(self.delta)), 2 * self.top)
 
-    def asked_about(self, level: int) -> range:
-        """Return the levels at which a configuration realised at `level` is judged."""
+    def queried_levels(self, level: int) -> range:
+        """Return the levels at which oracles are asked about a configuration of this level."""
         return range(max(level - self.window, -level), level + 1)
 
     def rate(self, amplification: float, exponent: Ints) -> Floats:
-        """Return p1 = aκ/√T at a positive exponent and p2 = a/κ at a negative one, at most 1."""
+        """Return the node sampling rate at each exponent: p1 = aκ/√T or p2 = a/κ, at most 1."""
         return np.minimum(1.0, amplification * 2.0**exponent / self.root)
 
     def node_threshold(self, exponent: Ints) -> Floats:

@@ -1,4 +1,8 @@
-"""The constants of the algorithms: as the proofs need them, and as they work in practice."""
+"""The constants of the algorithms: as the proofs need them, and as they work in practice.
+
+The *amplification* a multiplies every sampling rate. A *copy* is an independent run with its own
+oracles, and a *replicate* is one of its main samples. See docs/paper.md.
+"""
 
 import math
 from dataclasses import dataclass
@@ -19,8 +23,8 @@ DETECTION_MISS = 1 / 10
 _DETECTION_AMPLIFICATION = 1.5
 """Space grows with its square, and a copy misses less often: `benchmarks.paper detection`."""
 _FEW_CYCLES = 1e9
-"""Below this T a copy's oracles are a large part of what it stores. A second copy, as insurance
-against a restart, would then cost more accuracy than it is worth: `benchmarks.paper choices`."""
+"""Below this T only one copy is run. A second would make restarts rarer, but its oracles would take
+too much of the budget: `benchmarks.paper choices`."""
 _MAX_PILOT_RATE = 1 / 800
 """Keeps the pilot sample to 1% of the edges at a = 8 when T is small. More forecasts the later
 passes better, and leaves less for replicates: `benchmarks.paper real`."""
@@ -72,7 +76,7 @@ class DetectionConstants(NamedTuple):
 def oracles_for_hits(
     delta: float, *, node: float, edge: float, refined_edge: float, wedge: float
 ) -> OracleAmplifications:
-    """Return the amplifications at which a query at the threshold expects the given hits."""
+    """Return the amplifications at which each oracle samples so many cycles at its threshold."""
     return OracleAmplifications(
         node=(node * delta**1.5) ** (1 / 3),
         edge=edge * delta**2,
@@ -89,14 +93,11 @@ def practical_counting(
     node_hits: float = 600,
     replicates: int = 16,
 ) -> CountingConstants:
-    """Return the constants of the practical profile.
+    """Return the constants of the practical profile, as tuned by `benchmarks.paper`.
 
-    `benchmarks.paper choices` varies the arguments, and `hard` and `real` set the rest.
-
-    A window of 2 reaches the mirror of level 1. A longer one counts fewer cycles twice, and the
-    oracles store more. Hits that share sampled nodes come in clumps, so the node oracle needs
-    many: fewer save space and misjudge more queries. `replicates`, a power of two, is over all
-    copies: time grows with it, and error falls.
+    A longer `window` counts fewer cycles twice, and the oracles store more. `node_hits` is how many
+    cycles the node oracle samples at its threshold: they are correlated, so it needs many.
+    `replicates`, a power of two, is over all copies: time grows with it, and error falls.
     """
     levels = Levels(cycles, delta, window)
     # The oracles' node sets share a variate, so all may as well have the rate of the densest.
@@ -119,7 +120,7 @@ def practical_counting(
 
 
 def independent_counting(cycles: float) -> CountingConstants:
-    """Return the constants under which a checkpoint that names no sampling scheme finishes."""
+    """Return the constants for resuming an old checkpoint, whose replicates are independent."""
     levels = Levels(cycles, 1 / 8)
     oracles = oracles_for_hits(levels.delta, node=600, edge=16, refined_edge=256, wedge=16)
     return CountingConstants(
@@ -135,10 +136,7 @@ def independent_counting(cycles: float) -> CountingConstants:
 
 
 def pilot_rate_for(levels: Levels) -> float:
-    """Return the pilot sample's rate at amplification 1.
-
-    The sample is a few hundredths of what independent oracles store, so it too falls with √T.
-    """
+    """Return the pilot sample's rate at amplification 1. Like all space, it falls with √T."""
     return 2 / (levels.delta * levels.root) ** 2
 
 

@@ -30,7 +30,7 @@ from streamproc.methods.paper.sampling.node_sets import (
     S2,
     NodeSets,
 )
-from streamproc.methods.paper.shares import unrelated_edges
+from streamproc.methods.paper.shares import disjoint_edges
 from tests.methods.paper.helpers import Tuned, first_sets, read
 from tests.support import batch_of, random_graph
 
@@ -39,7 +39,7 @@ OPPOSITE, ADJACENT = (S1, S2, S1, S2), (R1A, R1B, R2A, R2B)
 
 def test_least_amplification_is_the_best_over_all_levels_and_edge_sets():
     sets = NodeSets.draw(Levels(3e7, 1 / 8), seed=1, copy=0)
-    u, v = unrelated_edges(2000)
+    u, v = disjoint_edges(2000)
     needs = []
     for level in range(sets.levels.top + 1):
         for first, second in (S1, S2), (R1A, R2B), (R1B, R2A), (R2A, R2B):
@@ -148,7 +148,7 @@ class Needs:
 def test_replicates_take_turns_at_a_node_and_each_samples_at_its_rate():
     allocations = PaperCount(1000, 1, at_least=1e12).allocations
     replicates = [sets for allocation in allocations for sets in allocation.replicates]
-    nodes, rate = unrelated_edges(20_000)[0], 3 / len(replicates)
+    nodes, rate = disjoint_edges(20_000)[0], 3 / len(replicates)
     amplification = rate * replicates[0].levels.root
     sampled = np.array([sets.depths(nodes, amplification)[:, S1] <= 0 for sets in replicates])
     assert (sampled.sum(axis=0) == 3).all()
@@ -159,7 +159,7 @@ def test_replicates_take_turns_at_a_node_and_each_samples_at_its_rate():
 @pytest.mark.parametrize("hint", [None, 1000], ids=["with R sets", "without"])
 def test_the_folded_rules_of_shared_variates_want_what_the_rules_one_by_one_do(hint):
     replicates = PaperCount(1000, 1, 1e8, hint).allocations[0].replicates
-    u, v = unrelated_edges(5000)
+    u, v = disjoint_edges(5000)
     one_by_one = np.array([least_amplifications(sets, u, v).min(axis=0) for sets in replicates])
     assert least_when_shared(replicates, u, v) == pytest.approx(one_by_one)
 
@@ -178,7 +178,7 @@ def test_the_passes_store_all_that_the_queries_need_and_not_everything(delta, ot
         for labels in (OPPOSITE, ADJACENT) if level else (OPPOSITE,):
             choices = [needs.members(label, exponent_of(label, level)) for label in labels]
             for cycle in needs.cycles(choices, "main", rng)[::3][:6]:
-                for asked in sets.levels.asked_about(level):
+                for asked in sets.levels.queried_levels(level):
                     needs.judge(cycle, labels, asked)
 
     assert not needs.missing_from(stored)
@@ -197,7 +197,7 @@ def test_with_shared_variates_two_patterns_want_what_all_of_them_do(number):
     method.finish_pass(first)
     later = LaterPass(method.collected[0].stored, method.allocations[0].replicates, 1.2, {number})
     wanted = later.wanted(batch.u, batch.v).any(axis=0)
-    assert (wanted == later.holders(batch.u, batch.v).any(axis=0)).all()
+    assert (wanted == later.membership(batch.u, batch.v).any(axis=0)).all()
     assert 100 < wanted.sum() < len(batch) / 2
 
 

@@ -1,4 +1,8 @@
-"""What one copy of counting stores in its first pass, at any size of its store."""
+"""Ranks edges for the first pass of counting, so that a store of any size holds usable samples.
+
+A *copy* is an independent run, and a *replicate* one of its main samples. The *amplification*
+multiplies all sampling rates. `least`, `enough` and `most` are in `CountingConstants`.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -52,12 +56,12 @@ class Allocation:
         return cls(c, [replace(sets, adjacent=adjacent) for sets in replicates], pilot_key)
 
     def priorities(self, u: Ids, v: Ids) -> Floats:
-        """Return each edge's priority. A full store keeps the lowest, and they fall in bands.
+        """Return each edge's priority. A full store keeps the lowest. They fall in bands.
 
-        Below 1 is what the first replicate needs at the least useful amplification, spread
-        evenly, so that a threshold down there still leaves a uniform pilot sample. Then comes the
-        rest of what it needs up to `enough`; then each further replicate at `enough`, all or
-        nothing; then what any needs at a higher amplification; and last, if at all, the others.
+        Below 1 is what the first replicate needs at the least amplification, in random order, so
+        that a threshold there still leaves a uniform pilot sample. Then comes the rest of what it
+        needs up to `enough`; then each further replicate at `enough`, all or nothing; then what any
+        needs at a higher amplification; and last, if at all, the other edges.
         """
         c = self.constants
         beyond = c.most * 2.0 ** (c.replicates + 1) if c.may_hold_all else np.inf
@@ -84,7 +88,7 @@ class Allocation:
             lowest[rows] = least.min(axis=0)
         return lowest
 
-    def holders(self, count: int, amplification: float, u: Ids, v: Ids) -> Flags:
+    def membership(self, count: int, amplification: float, u: Ids, v: Ids) -> Flags:
         """Return which samples of the first `count` replicates want each edge: (samples, edges)."""
         held = np.zeros((len(SAMPLES), len(u)), np.bool_)
         for sets in self.replicates[:count]:
@@ -126,7 +130,7 @@ def _rotations(constants: CountingConstants, copy: int) -> list[float]:
 
 @kernel
 def _banded(least: Floats, enough: float, most: float, beyond: float) -> Floats:
-    """Return each edge's lowest band over the replicates, on the scale of amplifications."""
+    """Return each edge's band, as in `Allocation.priorities`, times the least amplification."""
     banded = np.full(least.shape[1], beyond)
     above_all = 2.0 ** len(least)
     for replicate in range(len(least)):

@@ -1,4 +1,4 @@
-"""What one copy of counting carries from one pass to the next."""
+"""What one copy of counting, an independent run, carries from one pass to the next."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -21,7 +21,7 @@ class Collected:
     sizes: dict[str, int]
     """The number of stored edges in each sample."""
     edges: float
-    """The estimate of m."""
+    """The estimated number of edges in the graph."""
     whole: bool
     """Whether every edge of the graph is stored."""
     split_edges: int

@@ -1,4 +1,4 @@
-"""The collectors of counting. A copy's replicates and samples share one store."""
+"""What counting stores in each pass. Each *copy*, an independent run, has one store."""
 
 from abc import abstractmethod
 from collections import Counter
@@ -14,16 +14,16 @@ from streamproc.methods.paper.counting.later_passes import LaterPass
 from streamproc.methods.paper.sampling.edge_sets import SAMPLES
 from streamproc.sketches.bottom_k import BottomKSample
 
-PANEL = 1 << 13
-"""The number of edges on which the sizes of a larger store's samples are estimated."""
-_DRIFT = 2
+SUBSAMPLE = 1 << 13
+"""The number of stored edges from which the size of each sample is estimated."""
+_STALE_FACTOR = 2
 """The sizes are estimated again when the store has changed by this factor. Both constants trade
 time for the precision of a metric, and leave the answer as it is."""
 
 
-def sizes_by_sample(holders: Flags, size: int) -> dict[str, int]:
-    """Estimate each sample's size in a store of `size` edges, from who holds a part of them."""
-    counts = holders.sum(axis=1) * size / max(holders.shape[1], 1)
+def sizes_by_sample(membership: Flags, size: int) -> dict[str, int]:
+    """Estimate each sample's size in a store of `size` edges, from a subsample's membership."""
+    counts = membership.sum(axis=1) * size / max(membership.shape[1], 1)
     return dict(zip(SAMPLES, map(round, counts.tolist()), strict=True))
 
 
@@ -32,7 +32,7 @@ class CopyCollector(Collector):
 
     def __init__(self, capacity: int) -> None:
         self.sample = BottomKSample(capacity)
-        self._panel: Flags = np.zeros((len(SAMPLES), 0), np.bool_)
+        self._subsample: Flags = np.zeros((len(SAMPLES), 0), np.bool_)
         self._measured_at = (0, np.inf)
 
     def to_arrays(self) -> Arrays:
@@ -45,13 +45,16 @@ class CopyCollector(Collector):
         """Return the number of edges in each sample. For a large store it is an estimate."""
         size, threshold = len(self.sample), self.sample.threshold
         was_size, was_threshold = self._measured_at
-        if size > _DRIFT * was_size or threshold * _DRIFT < was_threshold:
+        if size > _STALE_FACTOR * was_size or threshold * _STALE_FACTOR < was_threshold:
             u, v = self.sample.edges()
-            self._panel, self._measured_at = self._holders(u[:PANEL], v[:PANEL]), (size, threshold)
-        return sizes_by_sample(self._panel, size)
+            self._subsample, self._measured_at = (
+                self._membership(u[:SUBSAMPLE], v[:SUBSAMPLE]),
+                (size, threshold),
+            )
+        return sizes_by_sample(self._subsample, size)
 
     @abstractmethod
-    def _holders(self, u: Ids, v: Ids) -> Flags:
+    def _membership(self, u: Ids, v: Ids) -> Flags:
         """Return which samples want each edge, as (samples, edges)."""
 
 
@@ -61,38 +64,38 @@ class FirstCollector(CopyCollector):
     def __init__(self, allocation: Allocation, budget: int) -> None:
         super().__init__(budget)
         self._allocation = allocation
-        self._passed_over = False
+        self._skipped_any = False
 
     @property
     def whole(self) -> bool:
         """Whether the samples happen to hold every edge of the graph."""
-        return self.sample.complete and not self._passed_over
+        return self.sample.complete and not self._skipped_any
 
     def add(self, batch: EdgeBatch) -> None:
         priorities = self._allocation.priorities(batch.u, batch.v)
-        self._passed_over |= bool(np.isinf(priorities).any())
+        self._skipped_any |= bool(np.isinf(priorities).any())
         self.sample.add(batch, priorities)
 
     def to_arrays(self) -> Arrays:
-        return super().to_arrays() | {"passed_over": np.array([self._passed_over])}
+        return super().to_arrays() | {"passed_over": np.array([self._skipped_any])}
 
     def merge(self, arrays: Arrays) -> None:
         super().merge(arrays)
-        self._passed_over |= bool(arrays["passed_over"][0])
+        self._skipped_any |= bool(arrays["passed_over"][0])
 
     def space(self) -> Space:
         return Space(self.sample.peak, self.sample.nbytes, self.sizes())
 
-    def _holders(self, u: Ids, v: Ids) -> Flags:
+    def _membership(self, u: Ids, v: Ids) -> Flags:
         amplification, count = self._allocation.within(self.sample.threshold)
-        return self._allocation.holders(count, amplification, u, v)
+        return self._allocation.membership(count, amplification, u, v)
 
 
 class LaterCollector(CopyCollector):
     """Collects the second or third pass.
 
-    An edge's priority is the place of the first replicate that wants it, so the threshold says
-    how many replicates got all that they wanted.
+    An edge's priority is the number of the first replicate that wants it, so a full store gives up
+    the last replicates first.
     """
 
     def __init__(self, rules: LaterPass, budget: int, carried: Mapping[str, int]) -> None:
@@ -116,8 +119,8 @@ class LaterCollector(CopyCollector):
         edges = len(self._rules.stored) + self.sample.peak
         return Space(edges, self._rules.nbytes + self.sample.nbytes, dict(sizes))
 
-    def _holders(self, u: Ids, v: Ids) -> Flags:
-        return self._rules.holders(u, v)
+    def _membership(self, u: Ids, v: Ids) -> Flags:
+        return self._rules.membership(u, v)
 
 
 class AllCopies(Collector):

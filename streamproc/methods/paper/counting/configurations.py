@@ -1,4 +1,8 @@
-"""The end of Algorithm 2: list a replicate's realised configurations, and weigh the LLM ones."""
+"""The end of Algorithm 2: lists a replicate's configurations, and weighs the LLM ones.
+
+A *configuration* is a cycle, a level and two of its nodes. It is *realised* if its nodes were
+sampled into the right sets. oracles/llm.py defines LLM: light, locally minimal and valid.
+"""
 
 from typing import NamedTuple
 
@@ -6,16 +10,16 @@ import numpy as np
 
 from streamproc.graph.arrays import Floats, Indices, Ints
 from streamproc.graph.jit import kernel
+from streamproc.methods.paper.jitable import int64, jitable, pack, unpack
 from streamproc.methods.paper.levels import EXPONENTS, Levels
-from streamproc.methods.paper.nested import nested, pack, unpack, word
 from streamproc.methods.paper.oracles.edges_and_wedges import (
-    across_is_heavy,
+    either_wedge_is_heavy,
     is_valid,
     may_end_heavy_wedge,
 )
 from streamproc.methods.paper.oracles.llm import (
     Configuration,
-    half_or_node_is_heavy,
+    any_part_is_heavy,
     is_llm,
     is_locally_minimal,
 )
@@ -24,7 +28,7 @@ from streamproc.methods.paper.oracles.state import COUNT_ROW, Oracles
 from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, S1, S2
 from streamproc.methods.paper.sampling.sampled_graph import onion_end, onions, paths
 
-_BUSY_HERE, _BUSY_BELOW = 1, 2
+_MAY_END_HERE, _MAY_END_BELOW = 1, 2
 
 
 class ReplicateEstimate(NamedTuple):
@@ -37,9 +41,10 @@ class ReplicateEstimate(NamedTuple):
 
 
 class _Sums(NamedTuple):
-    """The totals that each LLM configuration is added to, and its weights in the variance."""
+    """The totals that each LLM configuration is added to."""
 
-    spreads: Floats
+    deviations: Floats
+    """By exponent, what a configuration adds to `per_node`, whose squares sum to the variance."""
     counted: Ints
     per_node: Floats
 
@@ -47,14 +52,14 @@ class _Sums(NamedTuple):
 def estimate_replicate(
     o: Oracles, ends: Indices, levels: Levels, amplification: float
 ) -> ReplicateEstimate | None:
-    """Return the Horvitz–Thompson estimate, or None if the graph's allowance of steps ran out."""
+    """Return the Horvitz–Thompson estimate, or None if the limit on steps was reached first."""
     rates = levels.rate(amplification, EXPONENTS)
     weights = (rates * rates[-EXPONENTS]) ** -2.0
-    # A node adds (1 - p)·(its weighted count)² to the variance; sum the roots, then square.
-    spreads = weights * np.sqrt(1 - rates)
+    # A node adds (1 - p)·(its weighted count)² to the variance.
+    deviations = weights * np.sqrt(1 - rates)
     per_node = np.zeros(len(o.graph.ids))
     counted = np.zeros((2, levels.top + 1), np.int64)
-    _count(o, ends, levels.window, _Sums(spreads, counted, per_node))
+    _count(o, ends, levels.window, _Sums(deviations, counted, per_node))
     if o.graph.steps[0] < 0:
         return None
     estimate = (counted * weights[: levels.top + 1]).sum()
@@ -72,12 +77,12 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
             continue  # it has no two neighbours of lower degree
         for level in range(levels):
             if g.depths[top, S1] <= level and g.steps[0] >= 0:
-                _count_opposite(o, top, word(1), level, window, sums)
+                _count_opposite(o, top, int64(1), level, window, sums)
             if g.depths[top, S2] <= -level and g.steps[0] >= 0:
-                _count_opposite(o, top, word(-1), level, window, sums)
+                _count_opposite(o, top, int64(-1), level, window, sums)
     # An adjacent one is found from its closing edge, whose ends are given in the order of the ids.
     for edge in range(len(ends) if o.heavy_edges_possible else 0):
-        x, y = word(ends[edge, 0]), word(ends[edge, 1])
+        x, y = int64(ends[edge, 0]), int64(ends[edge, 1])
         for level in range(max(g.depths[x, R1A], g.depths[y, R1B], 1), levels):
             if g.steps[0] < 0 or not is_valid(o, x, y):
                 break
@@ -89,7 +94,7 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
                     _add(c, sums)
 
 
-@nested
+@jitable
 def _count_opposite(o: Oracles, top: int, sign: int, level: int, window: int, sums: _Sums) -> None:
     """Count the opposite LLM configurations at `level` whose node of highest degree is `top`.
 
@@ -101,60 +106,61 @@ def _count_opposite(o: Oracles, top: int, sign: int, level: int, window: int, su
     end = 0
     while end < len(wedges):
         start, end = end, onion_end(wedges, end)
-        far, halves = unpack(wedges[start])[0], wedges[start:end]
-        count, light = light_middles(o, top, halves, sign * level), 0
+        far, middles = unpack(wedges[start])[0], wedges[start:end]
+        count, light = light_middles(o, top, middles, sign * level), 0
         if count < 2 or node_is_heavy(o, far, S1, sign * level):
             continue
         if node_is_heavy(o, top, S1, sign * level):
             return
-        for middle in halves[:count]:
+        for middle in middles[:count]:
             if g.steps[0] < 0 or node_is_heavy(o, middle, S1, -sign * level):
                 continue
             heavy_below = 0
-            while heavy_below < min(window, 2 * level) and half_or_node_is_heavy(
+            while heavy_below < min(window, 2 * level) and any_part_is_heavy(
                 o, top, middle, far, sign * (level - 1 - heavy_below)
             ):
                 heavy_below += 1
-            busy = _BUSY_HERE * may_end_heavy_wedge(o, middle, -sign * level)
-            busy += _BUSY_BELOW * may_end_heavy_wedge(o, middle, -sign * (level - 1))
-            halves[light] = pack(middle, heavy_below << 2 | busy)
+            may_end = _MAY_END_HERE * may_end_heavy_wedge(o, middle, -sign * level)
+            may_end += _MAY_END_BELOW * may_end_heavy_wedge(o, middle, -sign * (level - 1))
+            middles[light] = pack(middle, heavy_below << 2 | may_end)
             light += 1
         if light > 1:
-            _count_pairs(o, top, far, halves[:light], sign, level, window, sums)
+            _count_pairs(o, top, far, middles[:light], sign, level, window, sums)
 
 
-@nested
+@jitable
 def _count_pairs(
-    o: Oracles, top: int, far: int, halves: Ints, sign: int, level: int, window: int, sums: _Sums
+    o: Oracles, top: int, far: int, middles: Ints, sign: int, level: int, window: int, sums: _Sums
 ) -> None:
     """Count the pairs of light wedges between `top` and `far` that form an LLM configuration.
 
-    This is `is_llm` without the queries that are already settled. Each of `halves` packs a wedge's
-    middle, for how many levels down the wedge is heavy, and two flags: whether the middle may end a
-    heavy wedge, here and one level down.
+    This is `is_llm` without the queries already answered. Each of `middles` packs a wedge's middle,
+    for how many levels down the wedge is heavy, and two flags: whether the middle may end a heavy
+    wedge, here and one level down.
     """
-    for i in range(len(halves)):
-        middle, facts = unpack(halves[i])
+    for i in range(len(middles)):
+        middle, facts = unpack(middles[i])
         o.graph.steps[0] -= i
         if o.graph.steps[0] < 0:
             return
-        for half in halves[:i]:
-            other, more_facts = unpack(half)
-            settled, busy = max(facts, more_facts) >> 2, facts & more_facts
-            if level and not settled and not busy & _BUSY_BELOW:
+        for packed in middles[:i]:
+            other, more_facts = unpack(packed)
+            settled, may_end = max(facts, more_facts) >> 2, facts & more_facts
+            if level and not settled and not may_end & _MAY_END_BELOW:
                 continue  # light one level down
             x, y, u, v = (top, far, middle, other) if sign > 0 else (middle, other, top, far)
             c = Configuration(x, y, u, v, False, level)
             if is_locally_minimal(o, c, window, settled) and not (
-                busy & _BUSY_HERE and across_is_heavy(o, middle, top, far, other, -sign * level)
+                may_end & _MAY_END_HERE
+                and either_wedge_is_heavy(o, middle, top, far, other, -sign * level)
             ):
                 _add(c, sums)
 
 
-@nested
+@jitable
 def _add(c: Configuration, sums: _Sums) -> None:
-    sums.counted[word(c.adjacent), c.level] += 1
-    sums.per_node[c.x] += sums.spreads[c.level]
-    sums.per_node[c.y] += sums.spreads[c.level]
-    sums.per_node[c.u] += sums.spreads[-c.level]
-    sums.per_node[c.v] += sums.spreads[-c.level]
+    sums.counted[int64(c.adjacent), c.level] += 1
+    sums.per_node[c.x] += sums.deviations[c.level]
+    sums.per_node[c.y] += sums.deviations[c.level]
+    sums.per_node[c.u] += sums.deviations[-c.level]
+    sums.per_node[c.v] += sums.deviations[-c.level]

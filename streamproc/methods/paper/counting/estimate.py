@@ -58,7 +58,7 @@ def conclude(allocations: list[Allocation], copies: list[Collected], restarts: i
     edges = fmean(collected.edges for _, collected in alive)
     found, warnings, total_amplification = [], [], 0.0
     for allocation, collected in alive:
-        amplification, own = _within_allowance(allocation, collected, in_sample)
+        amplification, own = _estimate_within_steps(allocation, collected, in_sample)
         found += own
         total_amplification += amplification * len(own)
         if amplification < collected.amplification:
@@ -91,10 +91,10 @@ def conclude(allocations: list[Allocation], copies: list[Collected], restarts: i
     )
 
 
-def _within_allowance(
+def _estimate_within_steps(
     allocation: Allocation, collected: Collected, in_sample: int
 ) -> tuple[float, list[ReplicateEstimate]]:
-    """Halve the amplification until the replicates can be listed; return it and their estimates."""
+    """Halve the amplification until listing fits the step limit. Return it and the estimates."""
     constants, amplification = allocation.constants, collected.amplification
     # The samples of a lower amplification lie within those of a higher one.
     while (found := replicate_estimates(allocation, collected, amplification)) is None:

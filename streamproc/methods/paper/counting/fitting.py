@@ -1,4 +1,8 @@
-"""Fits a copy to its space cap between passes, by choosing its amplification and replicates."""
+"""Fits a copy to its share of the budget by choosing its amplification and replicates.
+
+The *amplification* multiplies all sampling rates, and a *replicate* is one main sample. The *pilot
+sample* is a small uniform sample of the edges.
+"""
 
 from bisect import bisect_left
 from collections.abc import Iterator
@@ -10,7 +14,7 @@ from streamproc.graph.arrays import Flags
 from streamproc.methods.paper.counting.allocation import Allocation
 from streamproc.methods.paper.counting.collected import Collected
 from streamproc.methods.paper.counting.collectors import (
-    PANEL,
+    SUBSAMPLE,
     FirstCollector,
     LaterCollector,
     sizes_by_sample,
@@ -23,8 +27,8 @@ _RESERVE = 1 / 32
 _FORECAST_MARGIN = 0.5
 """The margin on the later passes' forecast. More wastes space; less loses replicates in them."""
 _STEP = 0.85
-"""Finer steps of the amplification waste less of the budget, and take more forecasts."""
-_HOPELESS = 3
+"""The factor between amplifications tried. Nearer 1 wastes less space, and takes more forecasts."""
+_DROP_FACTOR = 3
 """A copy is dropped at once if its forecast is this many times its cap. Less saves passes, and
 drops copies that would have fitted. `benchmarks.paper real` shows the effect of all four."""
 
@@ -43,8 +47,10 @@ def after_first_pass(allocation: Allocation, first: FirstCollector, cap: int) ->
         if edges > room:
             amplification, count = forecast.best_within(room, amplification, count)
         stored = forecast.kept(amplification, count) if count else stored
-    holders = allocation.holders(count, amplification, stored.u[:PANEL], stored.v[:PANEL])
-    sizes, split_edges = sizes_by_sample(holders, len(stored)), first.sample.split_edges
+    membership = allocation.membership(
+        count, amplification, stored.u[:SUBSAMPLE], stored.v[:SUBSAMPLE]
+    )
+    sizes, split_edges = sizes_by_sample(membership, len(stored)), first.sample.split_edges
     collected = Collected(stored, amplification, count, sizes, edges, first.whole, split_edges)
     return collected if count else collected.dropped()
 
@@ -63,10 +69,7 @@ def after_later_pass(before: Collected, later: LaterCollector) -> Collected:
 
 
 def _edges_from_thinned_pilot(allocation: Allocation, stored: Stored, threshold: float) -> float:
-    """Estimate m when not even one replicate fits.
-
-    The count is raised by one, as a tiny store may hold no edge of the pilot sample.
-    """
+    """Estimate the graph's edges when no replicate fits. An empty pilot must not give 0."""
     pilot, rate = allocation.in_pilot(allocation.constants.least, stored.u, stored.v)
     return (int(np.count_nonzero(pilot)) + 1) / (rate * max(threshold, 1e-9))
 
@@ -87,12 +90,14 @@ class _Forecast:
         """
         if self._needs(amplification, count) <= room:
             return amplification, count
-        smaller = list(_retreat(self.allocation, amplification, count))
+        smaller = list(_smaller_settings(self.allocation, amplification, count))
         place = bisect_left(smaller, True, key=lambda setting: self._needs(*setting) <= room)
         if place < len(smaller):
             return smaller[place]
         amplification, count = smaller[-1] if smaller else (amplification, count)
-        return amplification, count if self._needs(amplification, count) < _HOPELESS * room else 0
+        return amplification, count if self._needs(
+            amplification, count
+        ) < _DROP_FACTOR * room else 0
 
     def kept(self, amplification: float, count: int) -> Stored:
         """Return the stored edges that the first `count` replicates want at this amplification."""
@@ -112,10 +117,10 @@ class _Forecast:
         return len(kept) + margin * int(np.count_nonzero(wanted)) / self.pilot_rate
 
 
-def _retreat(
+def _smaller_settings(
     allocation: Allocation, amplification: float, count: int
 ) -> Iterator[tuple[float, int]]:
-    """Yield ever smaller (amplification, replicates), in the order of the allocation's bands."""
+    """Yield ever smaller (amplification, replicates), in the order that a full store shrinks."""
     least, enough = allocation.constants.least, allocation.constants.enough
     while count > 1 or amplification > least:
         if count > 1 and amplification <= enough:

@@ -15,30 +15,29 @@ Interval = tuple[float, float, float | None]
 
 
 def mean_interval(found: list[ReplicateEstimate], dropped: int) -> Interval:
-    """Return the mean of stratified replicates, whose errors would not cancel in a median.
+    """Return the mean of stratified replicates, with its interval.
 
-    A copy is dropped for having sampled busy nodes, so leaving it out would bias the mean
-    downwards. The highest replicate stands in for each, as in a winsorised mean.
+    A copy is `dropped` for having sampled nodes of high degree, so leaving it out would bias the
+    mean downwards. The highest replicate stands in for each, as in a winsorised mean.
     """
     estimates = [each.estimate for each in found]
     value = fmean(estimates + [max(estimates)] * dropped)
-    return _around(value, _replicate_variance(found) / len(found))
+    return _log_normal_interval(value, _replicate_variance(found) / len(found))
 
 
 def median_interval(found: list[ReplicateEstimate]) -> Interval:
-    """Return the median of independent replicates, as in the paper's median trick."""
+    """Return the median of independent replicates, as in the paper, with its interval."""
     value = median(each.estimate for each in found)
-    return _around(value, _replicate_variance(found) * math.pi / 2 / len(found))
+    return _log_normal_interval(value, _replicate_variance(found) * math.pi / 2 / len(found))
 
 
 def _replicate_variance(found: list[ReplicateEstimate]) -> float:
-    """Return the larger of the replicates' mean own variance and the variance between them."""
+    """Return one replicate's variance: the larger of their own estimates' mean and the spread."""
     own = fmean(each.variance for each in found)
     return max(own, variance(each.estimate for each in found)) if len(found) > 1 else own
 
 
-def _around(value: float, its_variance: float) -> Interval:
-    """Return the value with an interval that is normal on the log scale."""
+def _log_normal_interval(value: float, its_variance: float) -> Interval:
     if value == 0:
         return 0.0, 0.0, None
     relative_error = math.sqrt(its_variance) / value

@@ -10,12 +10,7 @@ from streamproc.graph.cycles import count_by_node
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.oracles.state import heavy_edges_possible
 from streamproc.methods.paper.sampling.closing import PATTERNS, closes
-from streamproc.methods.paper.sampling.edge_sets import (
-    EDGE_ORACLE,
-    MAIN,
-    SAMPLES,
-    WEDGE_ORACLE,
-)
+from streamproc.methods.paper.sampling.edge_sets import EDGE_ORACLE, MAIN, SAMPLES, WEDGE_ORACLE
 from streamproc.methods.paper.sampling.node_sets import (
     PRIMED,
     Q1A,
@@ -41,7 +36,7 @@ class _View(NamedTuple):
     graph: SampledGraph
     lowest: Array
     highest: Array
-    """The range of levels at which each node may end a path to close. It spares most walks."""
+    """Each node can end a path to close only at levels from `lowest` to this. It spares walks."""
 
 
 class LaterPass:
@@ -62,7 +57,7 @@ class LaterPass:
             patterns = patterns[np.isin(patterns[:, 0], (MAIN, WEDGE_ORACLE))]
         return np.asarray(self._sample_bits(u, v, patterns) > 0)
 
-    def holders(self, u: Ids, v: Ids) -> Flags:
+    def membership(self, u: Ids, v: Ids) -> Flags:
         """Return whether each sample wants each edge in any replicate, as (samples, edges)."""
         bits = np.bitwise_or.reduce(self._sample_bits(u, v, self._patterns), axis=0)
         return np.asarray(bits >> np.arange(len(SAMPLES), dtype=np.uint8)[:, None] & 1, np.bool_)
@@ -107,12 +102,13 @@ class LaterPass:
 
     @cached_property
     def _on_cycle(self) -> Flags:
-        """Which nodes lie on a stored cycle: the ends of Z, the only edges that are queried."""
+        """Which nodes lie on a stored cycle. Only edges of such cycles, Z, are queried."""
         graph = self.stored.graph
         return np.pad(count_by_node(graph) > 0, (graph.leaves, 0))
 
 
 def _view(stored: Stored, sets: NodeSets, amplification: float, edge_depths: Array) -> _View:
+    """Build a replicate's view of the stored edges, with the node sets that patterns name."""
     graph = stored.graph
     columns, column_of = sets.distinct_depths(graph.ids, amplification)
     derived = stored.q_edge_depths(edge_depths), *_roles(columns[:, column_of], sets.levels.window)
@@ -125,7 +121,7 @@ def _view(stored: Stored, sets: NodeSets, amplification: float, edge_depths: Arr
 
 
 def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:
-    """Return each node's depths in ASKED1, ASKED2, V1 and V2.
+    """Return each node's depths in QUERIED1, QUERIED2, V1 and V2.
 
     A node is asked about in its own role up to `window` levels down, and in the other role at
     the mirrored levels that the window reaches.

@@ -38,7 +38,7 @@ _INDEPENDENT, _SHARED = 1, 2
 class PaperCount(Method[Estimate]):
     """Estimates the number of four-cycles with the paper's Algorithm 2.
 
-    `at_least` is T, `edges` a hint of m, and `error` the ε of the proven profile.
+    `at_least` is T, `edges` a guess of the graph's size, and `error` the proven profile's ε.
     """
 
     needs_snapshot = True
@@ -73,7 +73,7 @@ class PaperCount(Method[Estimate]):
 
     @property
     def allocations(self) -> list[Allocation]:
-        """The allocation of each copy. A restart draws new ones."""
+        """Each copy's replicates and sampling rules. A restart draws new ones."""
         constants, seed = self.constants, self._seed
         if self._restarts:
             seed = int(derive_seed(seed, "paper", "restart", self._restarts))

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamproc.errors import BudgetError
 from streamproc.methods.paper.counting.allocation import Allocation
-from streamproc.methods.paper.shares import unrelated_edges
+from streamproc.methods.paper.shares import disjoint_edges
 
 MAX_RESTARTS = 7
 """A copy whose expected space fits overflows at most about half of the time. So this many failures
@@ -28,7 +28,7 @@ class Shares(NamedTuple):
 
 def expected_shares(allocations: list[Allocation]) -> Shares:
     c = allocations[0].constants
-    priorities = allocations[0].priorities(*unrelated_edges())
+    priorities = allocations[0].priorities(*disjoint_edges())
     thresholds = 1.0, c.enough / c.least, np.inf
     return Shares(*(c.copies * float(np.mean(priorities < each)) for each in thresholds))
 

@@ -1,4 +1,4 @@
-"""The collectors of detection."""
+"""What detection stores in each pass. A *copy* is one independent repetition of the search."""
 
 from functools import cached_property
 
@@ -10,7 +10,7 @@ from streamproc.graph.hashing import distinct_rows, edge_uniforms
 from streamproc.methods.contract import Collector, Space, nest, unnest
 from streamproc.methods.names import Names
 from streamproc.methods.paper.detection.witness import middle_nodes
-from streamproc.methods.paper.nested import unpack
+from streamproc.methods.paper.jitable import unpack
 from streamproc.methods.paper.sampling.closing import PATTERNS, closes
 from streamproc.methods.paper.sampling.edge_sets import main_amplification
 from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, NodeSets
@@ -22,10 +22,10 @@ _CLOSING_EDGES = 16
 """One closing edge is enough. More are kept in case it is deleted later in the pass."""
 
 CLOSING_ROOM = 3 * _CLOSING_EDGES
-"""The part of the budget that is reserved for the closing edges and the labels of their ends."""
+"""The part of the budget that is reserved for the closing edges and the names of their ends."""
 
 
-class Copies(Collector):
+class CopySamples(Collector):
     """Collects each copy's sample in the first pass, within an equal share of the budget."""
 
     def __init__(self, copies: list[NodeSets], amplification: float, budget: int) -> None:
@@ -56,11 +56,11 @@ class Copies(Collector):
         return Stored(u[first], v[first])
 
 
-class Sweep(Collector):
-    """Collects the first pass's sample for every T at once.
+class NestedSamples(Collector):
+    """Collects the first pass when T is not given, as a sample for every T at once.
 
-    An edge's priority is the least rate at which a copy wants it. So the store holds the sample
-    of each T whose rate is within its threshold.
+    An edge's priority is the least rate at which a copy wants it. So the store holds the whole
+    sample of each T whose rate is below its threshold.
     """
 
     def __init__(self, copies: list[NodeSets], budget: int) -> None:
@@ -81,10 +81,10 @@ class Sweep(Collector):
         return Space(self.sample.peak, self.sample.nbytes, {"main": self.sample.peak})
 
 
-class Closer(Collector):
-    """Collects, in the second pass, edges that close a stored path and the labels of their cycles.
+class ClosingEdges(Collector):
+    """Collects, in the second pass, edges that close a stored path, and the names of their nodes.
 
-    If the first pass already held a `cycle`, there are no paths, and only its labels are missing.
+    If the first pass already held a `cycle`, there are no paths, and only its names are looked up.
     """
 
     def __init__(
@@ -107,7 +107,7 @@ class Closer(Collector):
         if closing.any():
             batch = batch.take(closing)
             self.sample.add(batch, edge_uniforms(batch.u, batch.v, self._copies[0].edge_key))
-            self._follow_sample()
+            self._track_ends()
             self._ends.add(batch)
 
     def to_arrays(self) -> Arrays:
@@ -120,7 +120,7 @@ class Closer(Collector):
     def merge(self, arrays: Arrays) -> None:
         self.sample.merge(unnest("sample", arrays))
         self._middles.merge(unnest("middles", arrays))
-        self._follow_sample()
+        self._track_ends()
         self._ends.merge(unnest("ends", arrays))
 
     def space(self) -> Space:
@@ -131,7 +131,7 @@ class Closer(Collector):
         return Space(main + labels, nbytes, {"main": main, "names": labels})
 
     def witness(self) -> tuple[str, ...] | None:
-        """Return the labels around a four-cycle that was found, in order, or None."""
+        """Return the names of the nodes around a four-cycle that was found, in order, or None."""
         if len(self._cycle):
             return tuple(map(self._middles.label, self._cycle.tolist()))
         u, v = self.sample.edges()
@@ -158,7 +158,7 @@ class Closer(Collector):
             closing[rows] |= closes(g, a, b, PATTERNS[:1], 0, self._copies[0].levels.top) > 0
         return closing
 
-    def _follow_sample(self) -> None:
-        """Look for the labels of the held edges' ends from now on, and forget the others."""
+    def _track_ends(self) -> None:
+        """Look up the names of the held edges' ends from now on, and forget the others."""
         known, self._ends = self._ends.to_arrays(), Names(np.concatenate(self.sample.edges()))
         self._ends.merge(known)

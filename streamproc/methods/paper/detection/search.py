@@ -9,7 +9,7 @@ import numpy as np
 from streamproc.methods.paper.profiles import DETECTION_MISS, Profile, detection_constants
 from streamproc.methods.paper.sampling.edge_sets import main_amplification
 from streamproc.methods.paper.sampling.node_sets import NodeSets
-from streamproc.methods.paper.shares import unrelated_edges
+from streamproc.methods.paper.shares import disjoint_edges
 
 CANDIDATES = [float(f"{digit}e{power}") for power in range(30) for digit in (1, 2, 5)]
 """The values of T that are tried when none is given."""
@@ -20,9 +20,9 @@ class Search:
     """The independent copies of detection for one T, and their amplification."""
 
     copies: list[NodeSets]
-    """Each copy's node sets. Their variates ignore T, so a larger T samples a subset of the
-    edges."""
+    """Each copy's node sets. Their hashes ignore T, so a larger T samples a subset of the edges."""
     amplification: float
+    """The factor in all sampling rates."""
     miss: float
     """The chance that one copy finds nothing among T cycles."""
 
@@ -50,7 +50,7 @@ class Search:
 
     def copy_share(self, amplification: float) -> float:
         """Return the share of the edges that one copy is expected to store. It is never 0."""
-        least = main_amplification(self.copies[0], *unrelated_edges())
+        least = main_amplification(self.copies[0], *disjoint_edges())
         return max(int(np.count_nonzero(least < amplification)), 1) / len(least)
 
     def exhaustive(self) -> Self:

@@ -23,7 +23,7 @@ def middle_nodes(stored: Stored, copies: list[NodeSets], amplification: float) -
 
 
 def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> Stored:
-    """Return the edges of E[R2b, R2a], and those that lead from them into R1a and R1b."""
+    """Return the edges of the paths R1a-R2b-R2a-R1b, and of those that lack an end."""
     graph, wanted = stored.graph, np.zeros(len(stored), np.bool_)
     for sets in copies:
         depths = sets.depths(graph.ids, amplification)

@@ -1,14 +1,12 @@
 """The wedge oracle, the two edge oracles and the validity oracle.
 
-Each counts the cycles through a substructure in its own sample, and calls the substructure heavy
-when these hits exceed what a substructure at the shifted threshold would be expected to get.
-
-A *substructure* is here an edge or a wedge (a path of two edges), and the Q sets are the
-oracles' samples. docs/paper.md names the paper, and defines level, shift and configuration.
+Each counts its *hits*: the cycles through an edge or wedge (a path of two edges) in its own sample,
+a Q set. It answers *heavy* when they exceed the cutoff, which is what an edge or wedge at the
+heaviness threshold would expect. docs/paper.md defines level, exponent and configuration.
 """
 
-from streamproc.methods.paper.nested import nested, unpack
-from streamproc.methods.paper.oracles.memo import recall, remember
+from streamproc.methods.paper.jitable import jitable, unpack
+from streamproc.methods.paper.oracles.memo import memo_get, memo_put
 from streamproc.methods.paper.oracles.state import EDGE, EDGE_ROW, REFINED_EDGE, WEDGE, Oracles
 from streamproc.methods.paper.sampling.node_sets import Q1A, Q1B, Q_EDGE, Q_WEDGE
 from streamproc.methods.paper.sampling.sampled_graph import (
@@ -19,64 +17,62 @@ from streamproc.methods.paper.sampling.sampled_graph import (
 )
 
 
-@nested
+@jitable
 def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
     """Return whether too many nodes of Q^wedge, besides the middle, join the wedge's ends."""
     g, cutoff = o.graph, o.cutoffs[WEDGE, exponent]
     a, b = min(a, b), max(a, b)
     if g.offsets[a + 1] - g.offsets[a] <= cutoff:
         return False
-    hits = recall(o.memo, WEDGE, a, b, exponent)
+    hits = memo_get(o.memo, WEDGE, a, b, exponent)
     if hits < 0:
         hits = _wedge_hits(o, a, b, exponent)
     return bool(hits - (g.depths[middle, Q_WEDGE] <= -exponent) > cutoff)
 
 
-@nested
+@jitable
 def _wedge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
     """Count the common neighbours of a and b in Q^wedge, stopping two past the cutoff."""
     g = o.graph
     steps, nowhere, limit = g.steps[0], g.steps[:0], int(o.cutoffs[WEDGE, exponent]) + 2
     hits = shared_neighbours(g, a, b, Q_WEDGE, -exponent, nowhere, limit)
-    remember(o.memo, WEDGE, a, b, exponent, hits, steps - g.steps[0])
+    memo_put(o.memo, WEDGE, a, b, exponent, hits, steps - g.steps[0])
     return hits
 
 
-@nested
+@jitable
 def may_end_heavy_wedge(o: Oracles, node: int, exponent: int) -> bool:
     """Return whether the node may have enough neighbours in Q^wedge to end a heavy wedge."""
     start, end = candidates(o.graph, node, Q_WEDGE, -exponent)
     return bool(end - start > o.cutoffs[WEDGE, exponent])
 
 
-@nested
-def across_is_heavy(o: Oracles, a: int, middle: int, other: int, b: int, exponent: int) -> bool:
+@jitable
+def either_wedge_is_heavy(
+    o: Oracles, a: int, middle: int, other: int, b: int, exponent: int
+) -> bool:
     """Return whether either of the wedges a-middle-b and a-other-b is heavy.
 
-    Only the one whose middle is less likely to be in Q^wedge is judged: it has at least as many
-    hits.
+    Only the one whose middle is deeper in Q^wedge is judged, as it has at least as many hits.
     """
     depths = o.graph.depths
     rarer = middle if depths[middle, Q_WEDGE] > depths[other, Q_WEDGE] else other
     return wedge_is_heavy(o, a, rarer, b, exponent)
 
 
-@nested
+@jitable
 def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
-    """Return whether the edge is heavy, according to the edge-sampling oracle.
-
-    This oracle estimates true heaviness, from the cycles whose far edge is in Q^edge.
-    """
+    """Return whether the edge-sampling oracle finds too many cycles through the edge a-b."""
     if exponent == 0 and not o.heavy_edges_possible:
         return False
     a, b = min(a, b), max(a, b)
-    hits = recall(o.memo, EDGE, a, b, exponent)
+    hits = memo_get(o.memo, EDGE, a, b, exponent)
     if hits < 0:
         hits = _edge_hits(o, a, b, exponent)
     return bool(hits > o.cutoffs[EDGE, exponent])
 
 
-@nested
+@jitable
 def _edge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
     """Count the cycles through the edge a-b whose far edge is in Q^edge."""
     g = o.graph
@@ -85,20 +81,17 @@ def _edge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
     for path in found[: paths(g, a, b, ends, ends, found)]:
         v, u = unpack(path)
         hits += o.edge_depths[find_edge(g.offsets, g.lists, v, u)] <= -exponent
-    remember(o.memo, EDGE, a, b, exponent, hits, steps - g.steps[0])
+    memo_put(o.memo, EDGE, a, b, exponent, hits, steps - g.steps[0])
     return hits
 
 
-@nested
+@jitable
 def is_valid(o: Oracles, x: int, y: int) -> bool:
-    """Return whether the edge may close an adjacent configuration (the validity oracle).
-
-    It may do so exactly when it is too heavy to be a side of one.
-    """
+    """Return whether x-y is heavy, which it must be to close an adjacent configuration."""
     return edge_is_heavy(o, x, y, 0)
 
 
-@nested
+@jitable
 def adjacent_wedges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
     """Return whether a wedge of the adjacent configuration x-y-u-v is heavy.
 
@@ -107,14 +100,14 @@ def adjacent_wedges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level:
     return wedge_is_heavy(o, x, v, u, -level) or wedge_is_heavy(o, y, u, v, -level)
 
 
-@nested
+@jitable
 def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
-    """Return whether the edge is heavy, according to the node-sampling oracle.
+    """Return whether the node-sampling oracle finds the edge from u in R2A to v in R2B heavy.
 
-    This oracle estimates refined heaviness, for u labelled R2A and v labelled R2B.
+    It estimates the paper's *refined* heaviness, which counts only cycles with light wedges.
     """
     g, cutoff = o.graph, o.cutoffs[REFINED_EDGE, -2 * level]
-    hits = recall(o.memo, REFINED_EDGE, u, v, level)
+    hits = memo_get(o.memo, REFINED_EDGE, u, v, level)
     if hits < 0:
         steps = o.graph.steps[0]
         hits = 0
@@ -125,11 +118,11 @@ def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
                 break
             x, y = unpack(path)
             hits += g.ids[x] < g.ids[y] and not adjacent_wedges_are_heavy(o, x, y, u, v, level)
-        remember(o.memo, REFINED_EDGE, u, v, level, hits, steps - o.graph.steps[0])
+        memo_put(o.memo, REFINED_EDGE, u, v, level, hits, steps - o.graph.steps[0])
     return bool(hits > cutoff)
 
 
-@nested
+@jitable
 def adjacent_edges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
     """Return whether an edge of the adjacent configuration x-y-u-v is heavy."""
     return (

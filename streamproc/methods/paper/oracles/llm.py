@@ -7,14 +7,14 @@ heavy edge. docs/paper.md names the paper, and defines level and configuration.
 
 from typing import NamedTuple
 
-from streamproc.methods.paper.nested import nested
+from streamproc.methods.paper.jitable import jitable
 from streamproc.methods.paper.oracles.edges_and_wedges import (
-    across_is_heavy,
     adjacent_edges_are_heavy,
     adjacent_wedges_are_heavy,
+    either_wedge_is_heavy,
     is_valid,
 )
-from streamproc.methods.paper.oracles.nodes import half_is_heavy, node_is_heavy
+from streamproc.methods.paper.oracles.nodes import node_is_heavy, wedge_or_edge_is_heavy
 from streamproc.methods.paper.oracles.state import Oracles
 from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, S1
 
@@ -31,9 +31,8 @@ class Configuration(NamedTuple):
     level: int
 
 
-@nested
+@jitable
 def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
-    """Return whether the configuration is light, locally minimal and valid."""
     return (
         (not c.adjacent or is_valid(o, c.x, c.y))
         and is_locally_minimal(o, c, window, 0)
@@ -41,7 +40,7 @@ def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
     )
 
 
-@nested
+@jitable
 def is_locally_minimal(o: Oracles, c: Configuration, window: int, settled: int) -> bool:
     """Return whether the same cycle and pair are heavy at the `window` levels below theirs.
 
@@ -58,31 +57,31 @@ def is_locally_minimal(o: Oracles, c: Configuration, window: int, settled: int) 
     return True
 
 
-@nested
+@jitable
 def is_heavy(o: Oracles, c: Configuration, level: int) -> bool:
-    """Return whether any labelled substructure is heavy with the configuration at `level`."""
+    """Return whether a node, edge or wedge of the configuration is heavy at `level`."""
     o.graph.steps[0] -= 4
     if c.adjacent:
         return _adjacent_is_heavy(o, c.x, c.y, c.u, c.v, level)
     return (
-        across_is_heavy(o, c.u, c.x, c.y, c.v, -level)
-        or half_or_node_is_heavy(o, c.x, c.u, c.y, level)
-        or half_or_node_is_heavy(o, c.x, c.v, c.y, level)
+        either_wedge_is_heavy(o, c.u, c.x, c.y, c.v, -level)
+        or any_part_is_heavy(o, c.x, c.u, c.y, level)
+        or any_part_is_heavy(o, c.x, c.v, c.y, level)
     )
 
 
-@nested
-def half_or_node_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
+@jitable
+def any_part_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
     """Return whether the wedge a-middle-b, one of its edges or one of its nodes is heavy."""
     return (
-        half_is_heavy(o, a, middle, b, exponent)
+        wedge_or_edge_is_heavy(o, a, middle, b, exponent)
         or node_is_heavy(o, a, S1, exponent)
         or node_is_heavy(o, b, S1, exponent)
         or node_is_heavy(o, middle, S1, -exponent)
     )
 
 
-@nested
+@jitable
 def _adjacent_is_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
     """Return whether a valid adjacent configuration is heavy at `level`.
 

@@ -1,25 +1,22 @@
-"""The node oracle: refined heaviness, from the configurations that its primed sets realise.
+"""The node oracle, which calls a node heavy if too many configurations contain it.
 
-A configuration counts towards a node when it is valid and its wedges and edges are light, which
-the other oracles decide.
-
-The terms are those of "Near-Optimal Four-Cycle Counting in Graph Streams"; see docs/paper.md. A
-*configuration* is a cycle, a level and two of its nodes, which are *opposite* or *adjacent*. A
-*label* names the sampled set that a node is in, and the *primed* sets are this oracle's own.
-*Hits* are the configurations found there. An *onion* is the wedges between the same two ends.
+A *configuration* is a cycle, a level and two of its nodes, which are *opposite* or *adjacent*. A
+node's *hits* are the valid ones with light wedges and edges in this oracle's own sample, the
+*primed* sets. A *label* names a sampled set. An *onion* is the wedges between the same two ends.
+See docs/paper.md.
 """
 
 from streamproc.graph.arrays import Ints
-from streamproc.methods.paper.nested import nested, unpack, word
+from streamproc.methods.paper.jitable import int64, jitable, unpack
 from streamproc.methods.paper.oracles.edges_and_wedges import (
-    across_is_heavy,
     adjacent_edges_are_heavy,
     adjacent_wedges_are_heavy,
     edge_is_heavy,
+    either_wedge_is_heavy,
     is_valid,
     wedge_is_heavy,
 )
-from streamproc.methods.paper.oracles.memo import recall, remember
+from streamproc.methods.paper.oracles.memo import memo_get, memo_put
 from streamproc.methods.paper.oracles.state import NODE, NODE_ROW, Oracles
 from streamproc.methods.paper.sampling.node_sets import (
     PRIMED,
@@ -33,7 +30,7 @@ from streamproc.methods.paper.sampling.node_sets import (
 from streamproc.methods.paper.sampling.sampled_graph import candidates, onion_end, onions, paths
 
 
-@nested
+@jitable
 def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
     """Return whether the node has more hits under this label than the cutoff for `exponent`.
 
@@ -43,13 +40,13 @@ def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
     cutoff, offsets = o.cutoffs[NODE, exponent], o.graph.offsets
     if (offsets[node + 1] - offsets[node]) * offsets[-1] <= cutoff:
         return False  # a cycle is fixed by one of the node's edges and the edge across from it
-    hits = recall(o.memo, NODE, node, label, exponent)
+    hits = memo_get(o.memo, NODE, node, label, exponent)
     if hits < 0:
         hits = _node_hits(o, node, label, exponent)
     return bool(hits > cutoff)
 
 
-@nested
+@jitable
 def _node_hits(o: Oracles, node: int, label: int, exponent: int) -> int:
     """Count the node's hits far enough to compare with the cutoff, and memoise the count."""
     steps, cutoff = o.graph.steps[0], o.cutoffs[NODE, exponent]
@@ -57,16 +54,13 @@ def _node_hits(o: Oracles, node: int, label: int, exponent: int) -> int:
         hits = _opposite_hits(o, node, exponent, cutoff)
     else:
         hits = _adjacent_hits(o, node, label, abs(exponent), cutoff)
-    remember(o.memo, NODE, node, label, exponent, hits, steps - o.graph.steps[0])
+    memo_put(o.memo, NODE, node, label, exponent, hits, steps - o.graph.steps[0])
     return hits
 
 
-@nested
-def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
-    """Return whether the wedge a-middle-b or one of its edges is heavy.
-
-    Such a wedge is called a half, as an opposite configuration consists of two.
-    """
+@jitable
+def wedge_or_edge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bool:
+    """Return whether the wedge a-middle-b or one of its edges is heavy."""
     return (
         wedge_is_heavy(o, a, middle, b, exponent)
         or edge_is_heavy(o, a, middle, 0)
@@ -74,7 +68,7 @@ def half_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> boo
     )
 
 
-@nested
+@jitable
 def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
     """Return how many wedges of an onion from `node` are light and have light edges.
 
@@ -84,13 +78,13 @@ def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
     count = 0
     for wedge in onion:
         across, middle = unpack(wedge)
-        if o.graph.steps[0] >= 0 and not half_is_heavy(o, node, middle, across, exponent):
+        if o.graph.steps[0] >= 0 and not wedge_or_edge_is_heavy(o, node, middle, across, exponent):
             onion[count] = middle
             count += 1
     return count
 
 
-@nested
+@jitable
 def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
     """Count the node's opposite configurations: pairs of light wedges in one of its onions.
 
@@ -112,13 +106,13 @@ def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
         for i in range(light_middles(o, node, middles, exponent)):
             g.steps[0] -= i
             for v in middles[:i]:
-                hits += not across_is_heavy(o, middles[i], node, across, v, -exponent)
+                hits += not either_wedge_is_heavy(o, middles[i], node, across, v, -exponent)
             if hits > cutoff or g.steps[0] < 0:
                 return hits
     return hits
 
 
-@nested
+@jitable
 def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float) -> int:
     """Count the valid adjacent configurations at the node that have light wedges and edges.
 
@@ -135,7 +129,7 @@ def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float)
     g.steps[0] -= end - start
     hits = 0
     for at in range(start, end):
-        partner = word(g.lists[at])
+        partner = int64(g.lists[at])
         if g.depths[partner, partner_label] > level or (closing and not is_valid(o, node, partner)):
             continue
         beside_node = (PRIMED + (own2 if closing else other2), -level)

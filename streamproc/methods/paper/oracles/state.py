@@ -11,17 +11,8 @@ import numpy as np
 from streamproc.graph.arrays import Array, Floats, Ints
 from streamproc.methods.paper.levels import EXPONENTS
 from streamproc.methods.paper.oracles.memo import new_memo
-from streamproc.methods.paper.sampling.node_sets import (
-    PRIMED,
-    Q1A,
-    Q_WEDGE,
-    NodeSets,
-)
-from streamproc.methods.paper.sampling.sampled_graph import (
-    UNLIMITED,
-    SampledGraph,
-    sampled_graph,
-)
+from streamproc.methods.paper.sampling.node_sets import PRIMED, Q1A, Q_WEDGE, NodeSets
+from streamproc.methods.paper.sampling.sampled_graph import UNLIMITED, SampledGraph, sampled_graph
 from streamproc.methods.paper.sampling.stored import Stored
 
 WEDGE, EDGE, REFINED_EDGE, NODE = range(4)
@@ -39,7 +30,7 @@ class Oracles(NamedTuple):
     heavy_edges_possible: bool
     memo: Ints
     scratch: Ints
-    """Room to list cycles in: a row each for the count, the node oracle and the edge oracles."""
+    """Buffers for listing cycles: a row each for the count, the node oracle and edge oracles."""
 
 
 def cutoffs(sets: NodeSets) -> Floats:
@@ -63,10 +54,7 @@ def cutoffs(sets: NodeSets) -> Floats:
 
 
 def heavy_edges_possible(sets: NodeSets, edge_depths: Array) -> bool:
-    """Return whether Q^edge is large enough to call some edge heavy.
-
-    If it is not, no adjacent configuration can be valid.
-    """
+    """Return whether Q^edge can call any edge heavy, as a valid adjacent configuration needs."""
     return sets.adjacent and bool(2 * np.count_nonzero(edge_depths <= 0) > cutoffs(sets)[EDGE, 0])
 
 

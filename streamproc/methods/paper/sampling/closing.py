@@ -1,4 +1,4 @@
-"""Closing edges: those that turn a stored path with the right labels into a cycle."""
+"""Finds closing edges: those that turn a stored path through given node sets into a cycle."""
 
 import numpy as np
 
@@ -11,12 +11,12 @@ from streamproc.methods.paper.sampling.edge_sets import (
     WEDGE_ORACLE,
 )
 from streamproc.methods.paper.sampling.node_sets import (
-    ASKED1,
-    ASKED2,
     PRIMED,
     Q1A,
     Q1B,
     Q_WEDGE,
+    QUERIED1,
+    QUERIED2,
     R1A,
     R1B,
     R2A,
@@ -29,15 +29,15 @@ from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, paths
 PATTERNS = np.array(
     [
         (MAIN, R1A, R2B, R2A, R1B),
-        (NODE_ORACLE, ASKED1, PRIMED + R2B, PRIMED + R2A, PRIMED + R1B),
-        (NODE_ORACLE, PRIMED + R1A, ASKED2, PRIMED + R2A, PRIMED + R1B),
-        (NODE_ORACLE, PRIMED + R1A, PRIMED + R2B, ASKED2, PRIMED + R1B),
-        (NODE_ORACLE, PRIMED + R1A, PRIMED + R2B, PRIMED + R2A, ASKED1),
+        (NODE_ORACLE, QUERIED1, PRIMED + R2B, PRIMED + R2A, PRIMED + R1B),
+        (NODE_ORACLE, PRIMED + R1A, QUERIED2, PRIMED + R2A, PRIMED + R1B),
+        (NODE_ORACLE, PRIMED + R1A, PRIMED + R2B, QUERIED2, PRIMED + R1B),
+        (NODE_ORACLE, PRIMED + R1A, PRIMED + R2B, PRIMED + R2A, QUERIED1),
         (REFINED_EDGE_ORACLE, Q1A, V2, V2, Q1B),
         (WEDGE_ORACLE, V1, V2, V2, Q_WEDGE),
     ]
 )
-"""Each row holds a sample, then the labels along a stored path whose closing edge it wants."""
+"""Each row holds a sample, then the node sets along a path whose closing edge it wants."""
 
 
 @kernel

@@ -1,6 +1,7 @@
-"""The edge sets of the first pass, and the least amplification at which each wants an edge.
+"""Decides which edges the first pass stores: those between certain pairs of node sets.
 
-The oracles' sets are derived from the queries that local minimality can make.
+Node sets grow with the *amplification*, the factor in all rates, so each edge has a least
+amplification at which it is wanted. node_sets.py defines label, variate and depth.
 """
 
 from collections.abc import Iterator, Sequence
@@ -46,7 +47,7 @@ class NodeSet(NamedTuple):
 
 
 EdgeSet = tuple[int, NodeSet, NodeSet]
-"""A sample, and the two sets between which it keeps every edge. The second is an oracle's."""
+"""A sample, and the two node sets between which it keeps every edge. The second is an oracle's."""
 
 
 def main_amplification(sets: NodeSets, u: Ids, v: Ids) -> Floats:
@@ -71,9 +72,7 @@ def least_amplifications(sets: NodeSets, u: Ids, v: Ids) -> Floats:
 def least_when_shared(replicates: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
     """Return the amplification above which each replicate wants each edge, as (replicates, edges).
 
-    The replicates must be rotations of the same variates.
-
-    With two variates a node, all rules fold into two tables, and an edge is hashed only once.
+    This is the fast path for replicates that are rotations of the same two variates per node.
     """
     sets = replicates[0]
     rules, tables = _rules(sets.levels, sets.adjacent)
@@ -93,7 +92,7 @@ def least_when_shared(replicates: Sequence[NodeSets], u: Ids, v: Ids) -> Floats:
 def _oracle_edge_sets(levels: Levels, adjacent: bool) -> Iterator[EdgeSet]:
     """Yield the edge sets that the oracles need to answer every possible query."""
     for level in range(levels.top + 1):
-        for asked in levels.asked_about(level):
+        for asked in levels.queried_levels(level):
             yield from _for_opposite(NodeSet(S1, level), asked)
             yield from _for_opposite(NodeSet(S2, -level), -asked)
             if asked == 0 or not adjacent:
@@ -136,10 +135,10 @@ def _for_adjacent(nodes: NodeSet, role: int, level: int) -> Iterator[EdgeSet]:
 
 @lru_cache(maxsize=4)
 def _rules(levels: Levels, adjacent: bool) -> tuple[Ints, Floats]:
-    """Fold the edge sets that share a sample and labels into one rule; return the rules and tables.
+    """Group the oracles' edge sets by sample and labels. Return these rules, and a table for each.
 
-    A rule's table takes the depth of the second end to 2^-e, where e is the highest exponent at
-    which the first end will then do.
+    A table maps the depth of an edge's second end to 2^-e, where e is the highest exponent at which
+    the first end may then be sampled for the edge to be wanted.
     """
     tables: dict[tuple[int, int, int], Array] = {}
     for sample, first, second in set(_oracle_edge_sets(levels, adjacent)):
@@ -186,11 +185,7 @@ def _shared(
     rotations: Floats,
     top: int,
 ) -> Floats:
-    """Compute `least_when_shared`.
-
-    `keys`, `scales` and `tables` each have an entry for the main variate, then one for the
-    oracles'.
-    """
+    """Compute `least_when_shared`. `keys`, `scales` and `tables` are pairs: main, then oracles."""
     main_u, main_v = np.empty(len(u)), np.empty(len(u))
     factor_u, factor_v = np.empty(len(u)), np.empty(len(u))
     stride_u, stride_v = np.empty(len(u)), np.empty(len(u))

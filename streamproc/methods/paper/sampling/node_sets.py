@@ -1,8 +1,8 @@
-"""The sampled node sets, which exist only as hashes.
+"""The sampled node sets. They are never stored, as a hash decides who is in them.
 
-A node has one variate for each label, and is in that label's set at every exponent whose rate
-exceeds the variate. So one small number, its *depth*, places it in all the levels: the node is in
-the set at an exponent exactly when its depth is at most that exponent.
+A *label* names one of the paper's sets, such as S1. For each label a node has a *variate*, a hash
+in [0, 1), and is in the set wherever the rate exceeds that. Rates double with the exponent
+(levels.py), so a node's *depth*, the least exponent at which it is in the set, says it all.
 """
 
 from dataclasses import dataclass, replace
@@ -13,19 +13,19 @@ import numpy as np
 from streamproc.graph.arrays import Array, Floats, Ids, Ints
 from streamproc.graph.hashing import derive_seed, edge_uniforms, node_uniform
 from streamproc.graph.jit import inline, kernel
+from streamproc.methods.paper.jitable import int64, jitable
 from streamproc.methods.paper.levels import MAX_EXPONENT, Levels
-from streamproc.methods.paper.nested import nested, word
 from streamproc.methods.paper.profiles import OracleAmplifications
 
 # The main sample. An adjacent configuration's cycle runs R1A, R1B, R2A, R2B.
 S1, S2, R1A, R1B, R2A, R2B = range(6)
-# The node oracle has a primed twin of each, at `PRIMED + label`.
+# The node oracle has its own copy of each (the paper's primed sets), at `PRIMED + label`.
 PRIMED = 6
 # The refined edge oracle's sets, and the wedge oracle's Q1 (above exponent 0) and Q2 (below).
 Q1A, Q1B, Q_WEDGE = range(12, 15)
 # Sets without variates of their own: the ends of Q^edge's edges, the main nodes that an oracle can
 # be asked about in the role of an R1 or an R2 node, and all nodes that can take those roles.
-Q_EDGE, ASKED1, ASKED2, V1, V2 = range(15, 20)
+Q_EDGE, QUERIED1, QUERIED2, V1, V2 = range(15, 20)
 
 MAX_STRATA = 64
 """Rotations stratify a variate if their number divides this."""
@@ -47,7 +47,7 @@ class NodeSets:
     adjacent: bool = True
     """Whether the R sets are sampled. A graph too small to have a heavy edge needs none."""
     rotation: float = 0.0
-    """A multiple of 1/MAX_STRATA, which sets replicates' main samples apart: see `rotated`."""
+    """A multiple of 1/MAX_STRATA that shifts this replicate's main variates: see `rotated`."""
 
     @classmethod
     def draw(
@@ -81,7 +81,7 @@ class NodeSets:
         return len(set(self.keys[PRIMED:].tolist())) == 1
 
     def scales(self, amplification: float = 1.0) -> Floats:
-        """Return each label's factor from a variate to a multiple of the rate at exponent 0."""
+        """Return, for each label, one over its rate at exponent 0."""
         scales = self.levels.root / self.oracle_amplifications
         scales[:PRIMED] /= amplification
         return scales
@@ -110,15 +110,15 @@ class NodeSets:
 @inline
 def stride_of(variate: float) -> float:
     """Return a node's stride: an odd number below MAX_STRATA, from its variate's last bits."""
-    return float(word(variate * 2.0**53) & (MAX_STRATA - 1) | 1)
+    return float(int64(variate * 2.0**53) & (MAX_STRATA - 1) | 1)
 
 
 @inline
 def rotated(variate: float, rotation: float, stride: float) -> float:
     """Return a node's variate in the replicate that has this rotation.
 
-    Over all rotations it falls once into each stratum, in an order of the node's own, as in a
-    Latin hypercube. So the replicates take turns at a hub, where independent ones could all miss.
+    Over all rotations it falls once into each stratum of [0, 1), as in a Latin hypercube. So some
+    replicate samples each hub, where independent ones could all miss it.
     """
     total = variate + rotation * stride
     return float(total - np.floor(total))
@@ -133,11 +133,11 @@ def node_variate(node: np.uint64, key: np.uint64, rotation: float) -> float:
 @inline
 def depth_of(scaled_variate: float) -> int:
     """Return the least e with scaled_variate < 2^e, read from the float's own exponent."""
-    exponent = (word(np.float64(scaled_variate).view(np.int64)) >> 52) - 1022
+    exponent = (int64(np.float64(scaled_variate).view(np.int64)) >> 52) - 1022
     return min(max(exponent, -MAX_EXPONENT), MAX_EXPONENT)
 
 
-@nested
+@jitable
 def opposite_labels(exponent: int) -> tuple[int, int]:
     """Return the node oracle's labels for an S node's neighbours and for the node across."""
     return (PRIMED + S2, PRIMED + S1) if exponent >= 0 else (PRIMED + S1, PRIMED + S2)

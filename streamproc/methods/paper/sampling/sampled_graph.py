@@ -1,7 +1,7 @@
 """The stored edges as one replicate sees them, and the basic walks over them.
 
-All samples share the stored edges. A walk names the node sets that it may step into, so it only
-meets the edges of the sample that those sets define.
+All samples share the stored edges, so a walk names the node sets that it may step into. A set is a
+(label, exponent), and holds the nodes whose *depth* under that label is at most the exponent.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.jit import kernel
+from streamproc.methods.paper.jitable import int64, jitable, pack, unpack
 from streamproc.methods.paper.levels import MAX_EXPONENT
-from streamproc.methods.paper.nested import nested, pack, unpack, word
 
 UNLIMITED = 1 << 62
 _SHORTLIST = 8
@@ -56,9 +56,9 @@ def sampled_graph(
     )
 
 
-@nested
+@jitable
 def find_edge(offsets: Indices, lists: Indices, a: int, b: int) -> int:
-    """Return a place of the edge a-b in the neighbour lists, or -1 if it is not stored."""
+    """Return an index of the edge a-b in the neighbour lists, or -1 if it is not stored."""
     a, b = min(a, b), max(a, b)  # nodes are numbered by rising degree
     low, high = offsets[a], offsets[a + 1]
     while low < high:
@@ -70,7 +70,7 @@ def find_edge(offsets: Indices, lists: Indices, a: int, b: int) -> int:
     return int(low) if low < offsets[a + 1] and lists[low] == b else -1
 
 
-@nested
+@jitable
 def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[int, int]:
     """Return a range of `lists` that holds the node's neighbours in a set, and perhaps others."""
     start, end = g.offsets[node], g.offsets[node + 1]
@@ -88,7 +88,7 @@ def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[i
     return first, low
 
 
-@nested
+@jitable
 def shared_neighbours(
     g: SampledGraph, a: int, b: int, label: int, exponent: int, out: Ints, limit: int
 ) -> int:
@@ -101,7 +101,7 @@ def shared_neighbours(
         start, end, b = other_start, other_end, a
     count = 0
     for at in range(start, end):
-        node = word(g.lists[at])
+        node = int64(g.lists[at])
         if g.depths[node, label] <= exponent and find_edge(g.offsets, g.lists, node, b) >= 0:
             if count < len(out):
                 out[count] = node
@@ -113,7 +113,7 @@ def shared_neighbours(
     return count
 
 
-@nested
+@jitable
 def paths(
     g: SampledGraph, a: int, b: int, beside_a: tuple[int, int], beside_b: tuple[int, int], out: Ints
 ) -> int:
@@ -131,7 +131,7 @@ def paths(
     g.steps[0] -= 1 + end - start
     count = 0
     for at in range(start, end):
-        v = word(g.lists[at])
+        v = int64(g.lists[at])
         if v == b or g.depths[v, beside_a[0]] > beside_a[1]:
             continue
         rest = out[count:]
@@ -144,29 +144,28 @@ def paths(
     return count
 
 
-@nested
+@jitable
 def onions(
     g: SampledGraph, node: int, near: int, far: int, exponent: int, below: int, out: Ints
 ) -> int:
-    """List the wedges from `node` that share their far end with another; return how many.
+    """List the onions at `node`, and return the number of their wedges.
 
-    The wedges between the same two ends form an onion.
-
-    Middles have the label `near` and ends the label `far`, and both are numbered under `below`.
-    They go into `out` as packed (end, middle), those with the same end side by side.
+    An *onion* is two or more wedges between the same ends. Middles are in (near, -exponent), far
+    ends in (far, exponent), and both are numbered under `below`. The wedges go into `out` as packed
+    (end, middle), onion by onion.
     """
     start, end = candidates(g, node, near, -exponent)
     count = 0
-    for placing in (False, True):  # a mark is first an end's wedges, then ~(its next place)
+    for placing in (False, True):  # marks count each end's wedges, then hold ~(its next index)
         for middle in g.lists[start:end]:
             if middle >= below or g.depths[middle, near] > -exponent:
                 continue
-            first, last = candidates(g, word(middle), far, exponent)
+            first, last = candidates(g, int64(middle), far, exponent)
             g.steps[0] -= 1 + (last - first) // 4
             for other in g.lists[first:last]:
                 if other >= below or other == node or g.depths[other, far] > exponent:
                     continue
-                mark = word(g.marks[other])
+                mark = int64(g.marks[other])
                 if not placing:
                     g.marks[other] = mark + 1
                 elif mark == 1:
@@ -174,14 +173,14 @@ def onions(
                 else:
                     if mark > 0:
                         mark, count = ~count, count + mark
-                    out[~mark] = pack(word(other), word(middle))
+                    out[~mark] = pack(int64(other), int64(middle))
                     g.marks[other] = mark - 1
     for wedge in out[:count]:
         g.marks[unpack(wedge)[0]] = 0
     return count
 
 
-@nested
+@jitable
 def onion_end(wedges: Ints, start: int) -> int:
     """Return the end of the run of wedges that have the same far end as `wedges[start]`."""
     end = start + 1

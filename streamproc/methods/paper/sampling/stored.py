@@ -8,14 +8,8 @@ from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Flags, Ids, Ints
 from streamproc.graph.jit import kernel
 from streamproc.methods.paper.levels import MAX_EXPONENT
-from streamproc.methods.paper.sampling.node_sets import (
-    NodeSets,
-)
-from streamproc.methods.paper.sampling.sampled_graph import (
-    SampledGraph,
-    find_edge,
-    sampled_graph,
-)
+from streamproc.methods.paper.sampling.node_sets import NodeSets
+from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, find_edge, sampled_graph
 
 
 class Stored:
@@ -44,10 +38,7 @@ class Stored:
         return sum(array.nbytes for array in (self.u, self.v, *indexes))
 
     def new_edges(self, u: Ids, v: Ids) -> tuple[Ints, Ints, Ints]:
-        """Find the edges that join two stored nodes but are not stored themselves.
-
-        Return their rows, and the numbers of their two ends.
-        """
+        """Return the rows of the unstored edges between stored nodes, and their ends' numbers."""
         if not len(self):
             return np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0, np.int64)
         a, b = self._number(u), self._number(v)
@@ -55,14 +46,14 @@ class Stored:
         return rows, a[rows], b[rows]
 
     def q_edge_depths(self, edge_depths: Array) -> Array:
-        """Return, for each node, the least depth of its edges in Q^edge."""
+        """Return, for each node, the least exponent at which one of its edges is in Q^edge."""
         depths = np.full(len(self.graph.ids), MAX_EXPONENT, np.int8)
         sampled = edge_depths <= 0
         np.minimum.at(depths, self.graph.ends[sampled], edge_depths[sampled, None])
         return depths
 
     def main_sample(self, sets: NodeSets, amplification: float) -> SampledGraph:
-        """Return the view of these edges for node sets that have no oracles."""
+        """Return these edges with their nodes' depths in `sets`, which must have no oracles."""
         return sampled_graph(self.graph, *sets.distinct_depths(self.graph.ids, amplification))
 
     @cached_property
