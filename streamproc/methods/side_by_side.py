@@ -39,6 +39,6 @@ class SideBySide(Collector):
 
 
 def side_by_side(**parts: Collector | None) -> SideBySide | None:
-    """Combine the parts that have a pass to make. Return None if none has."""
+    """Combine the collectors that are not None. Return None if all are."""
     busy = {name: part for name, part in parts.items() if part is not None}
     return SideBySide(busy) if busy else None

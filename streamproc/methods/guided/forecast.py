@@ -1,4 +1,7 @@
-"""Which balance suits this graph, judged from the cycles of an earlier sample."""
+"""Forecasts a round's variance under each balance, from the cycles of an earlier sample.
+
+A *balance* is one way to share the thinning between nodes and edges (sampling/design.py).
+"""
 
 import numpy as np
 
@@ -6,7 +9,7 @@ from streamproc.graph.arrays import Floats
 from streamproc.methods.guided.estimation.horvitz_thompson import (
     HorvitzThompson,
     dot,
-    pairs_of_cycles,
+    off_diagonal,
 )
 from streamproc.methods.guided.sampling.degrees import class_degrees
 from streamproc.methods.guided.sampling.design import BALANCES, Design
@@ -15,17 +18,17 @@ from streamproc.methods.guided.sampling.design import BALANCES, Design
 _NODE_TERM = 0.15
 """The share of node sampling's variance that the control variate leaves. More favours edges."""
 _RARITY_TERM = 5.0
-"""Cycles come in clumps, so few of them vary this much more than Poisson. More favours nodes."""
+"""Sampled cycles are correlated, so a few vary this much more than Poisson. More favours nodes."""
 _COMMON_TERM = 4.0
-"""Over the capacity: the variance at any balance. More weighs the rounds more evenly."""
+"""Divided by the capacity, the variance that all balances share. More weighs rounds evenly."""
 
 
 def forecast(design: Design, earlier: HorvitzThompson) -> Floats:
     """Return the relative variance that a round is expected to have with each balance.
 
-    Thinning nodes costs most where few nodes carry the count. Thinning edges costs most at
-    nodes of low degree, and where it leaves few cycles in the sample. A sample without cycles
-    asks for the balance that finds the most.
+    Thinning nodes costs most where few nodes carry the count. Thinning edges costs most at nodes of
+    low degree, and where it leaves few cycles in the sample. If the earlier sample has no cycle,
+    the balance that thins only nodes wins, as it finds the most.
     """
     count, through, graph = earlier.total, earlier.through, earlier.graph
     if not count:
@@ -35,11 +38,11 @@ def forecast(design: Design, earlier: HorvitzThompson) -> Floats:
     degree = np.maximum(class_degrees(design.floor), 2)
     wedges = degree * (degree - 1) / 2
 
-    # By class, the squared shares of the count through its nodes. The earlier sample's own noise
-    # inflates them, the more so the longer the odds against their edges.
+    # For each degree class, sum the squares of its nodes' shares of the count. Sampling noise
+    # inflates these, the more so the less likely their edges were to be sampled.
     odds = cycles.by_class(1 / earlier.held.edge - 1) / class_shares
     inflation = 1 + 4 * odds / degree + odds**2 / wedges
-    squares = graph.by_class(pairs_of_cycles, through.nodes, earlier.own_squares)
+    squares = graph.by_class(off_diagonal, through.nodes, earlier.diagonal)
     concentration = squares * earlier.held.node / count**2 / inflation
 
     def variance(choice: int) -> float:

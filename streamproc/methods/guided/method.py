@@ -1,4 +1,7 @@
-"""The guided method: a pilot sample for the degrees, then rounds at rates that fit them."""
+"""The guided method: a pilot sample for the degrees, then rounds at rates that fit them.
+
+A *round* is one sampling pass, and the *design* holds its rates. See docs/guided.md.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,32 +20,32 @@ from streamproc.methods.contract import (
     unnest,
 )
 from streamproc.methods.exact import count_exactly, exact_from_arrays, exact_to_arrays, leaders
-from streamproc.methods.guided.estimation.clumps import Exposure, with_warning
 from streamproc.methods.guided.estimation.control_variate import corrected
+from streamproc.methods.guided.estimation.hidden_groups import InclusionRates, with_warning
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
 from streamproc.methods.guided.estimation.interval import (
-    bounded,
-    bounded_as_format_1,
     half_width,
+    with_format_1_interval,
+    with_interval,
 )
-from streamproc.methods.guided.estimation.pooling import Outcome, Pilot, pooled
+from streamproc.methods.guided.estimation.pooling import PilotEstimate, RoundEstimate, pooled
 from streamproc.methods.guided.estimation.ranking import CANDIDATES_PER_PLACE, Ranking
 from streamproc.methods.guided.forecast import forecast
-from streamproc.methods.guided.inheritance import Inheritance
 from streamproc.methods.guided.live.samples import LivePilot, LiveRound
-from streamproc.methods.guided.pilot import learn
+from streamproc.methods.guided.pilot import analyse_pilot
+from streamproc.methods.guided.reuse import Reuse
 from streamproc.methods.guided.sampling.collectors import PILOT, Round, UniformEdges
 from streamproc.methods.guided.sampling.design import FOR_ONE_ROUND, FOR_PAIRS, Design
 
 MIN_BUDGET = 1000
 """Below this, the hub table and the linear counter are too small to be of use."""
 BUDGET_PER_TOP_NODE = 10 * CANDIDATES_PER_PLACE
-"""So that the ranking takes at most a tenth of the budget."""
+"""The least budget for each node ranked, so that the ranking takes at most a tenth of it."""
 MAX_PASSES = 20
-"""Where `error` gives up: four times the rounds would only halve the error again."""
+"""The most passes that `error` may ask for. Four times as many would only halve the error."""
 _POOLED_PILOT = "pilot"
 """A checkpoint without this array is of format 1. Its run ends by the rules that it began under:
-without the pilot's count, and with rough variances."""
+without the pilot's count, and with conservative variances."""
 
 
 class _Arguments(NamedTuple):
@@ -60,10 +63,10 @@ def check_guided_budget(budget: int, top: int) -> None:
 
 
 class Guided(Method[Estimate]):
-    """Exact in one pass if the graph fits the budget, and otherwise an estimate in 2 or 3 `passes`.
+    """Counts exactly in one pass if the graph fits the budget, and else estimates in 2 or 3.
 
-    `error` adds rounds until both bounds are within that share of the estimate, up to
-    MAX_PASSES passes. `live` keeps the last sample for `live_sample` and changes no answer.
+    `error` adds rounds until both bounds are within that share of the estimate, up to MAX_PASSES
+    passes. `live` keeps the last sample for `live_sample` and changes no answer.
     """
 
     follows_tail = True
@@ -79,15 +82,15 @@ class Guided(Method[Estimate]):
     ) -> None:
         check_guided_budget(budget, top)
         assert passes in (2, 3), "a single pass is OnePass"
-        self._asked = _Arguments(budget, seed, error, top, live, passes)
+        self._args = _Arguments(budget, seed, error, top, live, passes)
         self._start_afresh()
 
     def collector(self) -> Collector | None:
         if self._finished():
             return None
         if self._design is None:
-            return UniformEdges(self._asked.budget, derive_seed(self._asked.seed, PILOT))
-        return Round(self._design, self._choice, self._asked.seed, len(self._rounds))
+            return UniformEdges(self._args.budget, derive_seed(self._args.seed, PILOT))
+        return Round(self._design, self._choice, self._args.seed, len(self._rounds))
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
         self._moved |= moved
@@ -100,10 +103,10 @@ class Guided(Method[Estimate]):
     def answer(self) -> Estimate:
         if self._exact:
             return self._exact
-        estimate, error = self._pooled(), self._asked.error
+        estimate, error = self._pooled(), self._args.error
         rounds = 1 if self._moved else len(self._rounds)
-        hidden = self._exposure().largest_hidden(rounds, estimate.edges)
-        warnings = with_warning(estimate, hidden, self._asked.budget).warnings
+        hidden = self._inclusion().largest_hidden(rounds, estimate.edges)
+        warnings = with_warning(estimate, hidden, self._args.budget).warnings
         if error is not None and half_width(estimate) > error:
             cause = (
                 "the graph changed between passes, so more passes would not help"
@@ -112,29 +115,32 @@ class Guided(Method[Estimate]):
             )
             warnings += (f"the error is still above {100 * error:g}%: {cause}",)
         split_edges = int(self._rounds[-1].split_edges)
-        top = leaders(self._ranking.ids, self._ranking.counts, self._asked.top)
+        top = leaders(self._ranking.ids, self._ranking.counts, self._args.top)
         return replace(estimate, top=top, split_edges=split_edges, warnings=warnings)
 
     def live_sample(self) -> LiveSample | None:
-        """Return the last pass's sample, to follow the stream. A restored method has none."""
         return self._live
 
     def successor(self) -> "Guided | None":
-        """Return a run that takes over this one's design, if the live sample vouches for it.
+        """Return a run that reuses this one's design, if no new hub can have appeared.
 
-        Rounds cannot see a hub that the design does not know, so only the watch on the tail can
-        say that there is none. It has not seen what was written during a run whose graph moved.
+        Rounds cannot see a hub that the design does not know, so only the live sample can rule one
+        out. It cannot if the graph changed during this run, as it did not see those records.
         """
         if not isinstance(self._live, LiveRound) or self._moved or self._live.drifted:
             return None
         assert self._design
-        inherited = self._inherited or Inheritance.of(self._rounds[-1])
-        if not (passed_on := inherited.passed_on(self._live.unnoticed_growth())):
+        inherited = self._reuse or Reuse.of(self._rounds[-1])
+        if not (extended := inherited.extended(self._live.unnoticed_growth())):
             return None
-        heir = Guided(*self._asked)
-        heir._design, heir._forecast, heir._inherited = self._design, self._forecast, passed_on
-        heir._edges = self._edges
-        return heir
+        successor = Guided(*self._args)
+        successor._design, successor._forecast, successor._reuse = (
+            self._design,
+            self._forecast,
+            extended,
+        )
+        successor._edges = self._edges
+        return successor
 
     def to_arrays(self) -> Arrays:
         if self._exact:
@@ -145,8 +151,8 @@ class Guided(Method[Estimate]):
         return arrays | {
             PILOT: np.array([self._edges, self._moved], float),
             "forecast": self._forecast,
-            "rounds": np.array(self._rounds, float).reshape(-1, len(Outcome._fields)),
-            "inherited": np.array(self._inherited or (), float),
+            "rounds": np.array(self._rounds, float).reshape(-1, len(RoundEstimate._fields)),
+            "inherited": np.array(self._reuse or (), float),
             **nest("design", self._design.to_arrays()),
             **nest("ranking", self._ranking._asdict()),
         }
@@ -161,10 +167,10 @@ class Guided(Method[Estimate]):
         self._design = Design.from_arrays(design) if design else None
         self._ranking = Ranking(**ranking) if ranking else Ranking.empty()
         self._forecast = arrays.get("forecast", np.ones(1))
-        self._rounds = [Outcome(*row) for row in rounds]
+        self._rounds = [RoundEstimate(*row) for row in rounds]
         self._format_1 = _POOLED_PILOT not in arrays
-        self._pilot = Pilot(*pilot) if pilot else None
-        self._inherited = Inheritance(*inherited) if inherited else None
+        self._pilot = PilotEstimate(*pilot) if pilot else None
+        self._reuse = Reuse(*inherited) if inherited else None
         edges, moved = arrays.get(PILOT, np.zeros(2))
         self._edges, self._moved = float(edges), bool(moved)
         self._live: LiveSample | None = None
@@ -174,51 +180,51 @@ class Guided(Method[Estimate]):
 
     @property
     def _choice(self) -> int:
-        """The place in BALANCES of the balance with the least forecast variance."""
+        """The index in BALANCES of the balance with the least forecast variance."""
         return int(self._forecast.argmin())
 
     def _finished(self) -> bool:
-        error = self._asked.error
-        if len(self._rounds) < self._asked.passes - 1:
+        error = self._args.error
+        if len(self._rounds) < self._args.passes - 1:
             return self._exact is not None
         if error is None or self._moved or 1 + len(self._rounds) >= MAX_PASSES:
             return True
         return half_width(self._pooled()) <= error
 
     def _finish_pilot(self, pilot: UniformEdges) -> None:
-        asked = self._asked
+        args = self._args
         if pilot.sample.complete:
-            self._exact = count_exactly(pilot.sample, asked.top, consume=not asked.live)
-            if asked.live:
-                self._live = LivePilot(pilot, asked.top, self._exact)
+            self._exact = count_exactly(pilot.sample, args.top, consume=not args.live)
+            if args.live:
+                self._live = LivePilot(pilot, args.top, self._exact)
             return
         self._edges = len(pilot.sample) / pilot.rate
-        allotment = FOR_PAIRS if asked.passes > 2 else FOR_ONE_ROUND
-        self._design, self._forecast, self._pilot = learn(
-            pilot, allotment, CANDIDATES_PER_PLACE * asked.top, format_1=self._format_1
+        split = FOR_PAIRS if args.passes > 2 else FOR_ONE_ROUND
+        self._design, self._forecast, self._pilot = analyse_pilot(
+            pilot, split, CANDIDATES_PER_PLACE * args.top, format_1=self._format_1
         )
 
     def _finish_round(self, collector: Round) -> None:
-        asked, choice = self._asked, self._choice
+        args, choice = self._args, self._choice
         split_edges = collector.sample.split_edges
         collector.free_counter()
-        may_be_last = len(self._rounds) + 2 >= asked.passes
+        may_be_last = len(self._rounds) + 2 >= args.passes
         sample = HorvitzThompson.of_round(
             collector,
-            named=bool(asked.top),
-            consume=not (asked.live and may_be_last),
+            named=bool(args.top),
+            consume=not (args.live and may_be_last),
             format_1=self._format_1,
         )
-        count, extent = corrected(sample, collector), sample.extent
-        if not self._rounds and not self._inherited and asked.passes > 2:
+        count, sizes = corrected(sample, collector), sample.sizes
+        if not self._rounds and not self._reuse and args.passes > 2:
             self._forecast = forecast(collector.design, sample)
-        outcome = Outcome(
+        outcome = RoundEstimate(
             count.value,
             count.variance,
             # From the forecast, since a round's own variance is low when its count is.
             weight=float(1 / self._forecast[choice]),
-            edges=extent.edges,
-            held=extent.held,
+            edges=sizes.edges,
+            held=sizes.held,
             least_probability=sample.least_node_probability,
             split_edges=split_edges,
             covariance=count.covariance,
@@ -226,37 +232,33 @@ class Guided(Method[Estimate]):
             marks=count.marks,
             pilot_variance=sample.uniform_variance(self._pilot.rate) if self._pilot else np.inf,
         )
-        if (
-            self._inherited
-            and not self._rounds
-            and not self._inherited.suits(outcome, asked.budget)
-        ):
+        if self._reuse and not self._rounds and not self._reuse.suits(outcome, args.budget):
             self._start_afresh()
             return
         self._rounds.append(outcome)
-        if asked.top:
+        if args.top:
             ranking = Ranking.empty() if self._moved else self._ranking
             ids, counts = sample.node_counts()
             counts *= count.value / (sample.total or 1)
             kept, size = collector.keeps(ranking.ids), collector.design.ranking_entries
             self._ranking = ranking.updated(ids, counts, kept, outcome.weight, size)
-        if asked.live and self._finished():
-            exposure = self._exposure()
-            self._live = LiveRound(collector, asked.seed, asked.top, sample, exposure, asked.budget)
+        if args.live and self._finished():
+            inclusion = self._inclusion()
+            self._live = LiveRound(collector, args.seed, args.top, sample, inclusion, args.budget)
 
     def _pooled(self) -> Estimate:
         """Return the estimate from all passes, or from the last if they saw different graphs."""
         last = self._rounds[-1]
-        count, extent = pooled([last], None) if self._moved else pooled(self._rounds, self._pilot)
-        if not (self._moved or self._inherited):  # the pilot measured this graph, and better
-            extent = extent._replace(edges=self._edges)
+        count, sizes = pooled([last], None) if self._moved else pooled(self._rounds, self._pilot)
+        if not (self._moved or self._reuse):  # the pilot measured this graph, and better
+            sizes = sizes._replace(edges=self._edges)
         if self._format_1:
-            return bounded_as_format_1(count, extent, last.least_probability)
-        return bounded(count, extent)
+            return with_format_1_interval(count, sizes, last.least_probability)
+        return with_interval(count, sizes)
 
-    def _exposure(self) -> Exposure:
+    def _inclusion(self) -> InclusionRates:
         assert self._design
-        guesses = self._design.guesses(self._asked.budget / max(self._edges, 1))
-        return Exposure.of_round(
+        guesses = self._design.guesses(self._args.budget / max(self._edges, 1))
+        return InclusionRates.of_round(
             guesses, self._design.rates(self._choice), self._rounds[-1].threshold
         )

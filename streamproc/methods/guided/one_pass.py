@@ -1,6 +1,6 @@
 """The guided method in a single pass: less accurate, but it can read a pipe."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 
 import msgspec
 import numpy as np
@@ -9,18 +9,16 @@ from streamproc.graph.arrays import Arrays
 from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.contract import Collector, Estimate, LiveSample, Method, Space
 from streamproc.methods.exact import count_exactly
-from streamproc.methods.guided.estimation.clumps import Exposure, with_warning
-from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
-from streamproc.methods.guided.estimation.sampled_graph import SampledGraph
-from streamproc.methods.guided.live.samples import DRIFT, Reading, Recounting
+from streamproc.methods.guided.estimation.hidden_groups import InclusionRates, with_warning
+from streamproc.methods.guided.estimation.horvitz_thompson import uniform_estimate
+from streamproc.methods.guided.live.samples import DRIFT, CachedLiveSample, Recount
 from streamproc.methods.guided.method import check_guided_budget
 from streamproc.methods.guided.sampling.degrees import degree_at_most
 from streamproc.methods.guided.sampling.single_pass import SinglePass
-from streamproc.sketches.bottom_k import BottomKSample
 
 
 class OnePass(Method[Estimate]):
-    """Exact if the graph fits the budget, and otherwise an estimate from a uniform sample."""
+    """Counts exactly if the graph fits the budget, and else estimates from a uniform sample."""
 
     follows_tail = True
 
@@ -59,12 +57,12 @@ class OnePass(Method[Estimate]):
             self._answer = Estimate(**fields, top=top, warnings=warnings)
 
 
-class _LiveSinglePass(Recounting):
-    """The pass simply goes on. Only deletions can leave it behind a fresh one."""
+class _LiveSinglePass(CachedLiveSample):
+    """Feeds new records to the pass's collector. It drifts only when deletions shrink it."""
 
     def __init__(self, collector: SinglePass, budget: int, top: int, answer: Estimate) -> None:
         self._collector, self._budget, self._top = collector, budget, top
-        self._most_held, self._reading = self._held(), Reading(answer, drifted=False)
+        self._most_held, self._cached = self._held(), Recount(answer, drifted=False)
 
     def space(self) -> Space:
         return self._collector.space()
@@ -78,36 +76,30 @@ class _LiveSinglePass(Recounting):
             sample.expire(before)
         return self._held() < held
 
-    def _read(self) -> Reading:
+    def _recount(self) -> Recount:
         estimate = _estimate(self._collector, self._budget, self._top)
         self._most_held = max(self._most_held, self._held())
-        return Reading(estimate, not estimate.exact and DRIFT * self._held() < self._most_held)
+        return Recount(estimate, not estimate.exact and DRIFT * self._held() < self._most_held)
 
     def _held(self) -> int:
         return sum(map(len, self._collector.samples()))
 
 
 def _estimate(collector: SinglePass, budget: int, top: int, *, consume: bool = False) -> Estimate:
-    collector.look_out()
+    """Return the exact count if possible, else the estimate from the node or edge sample."""
+    collector.check_for_hub()
     by_edge, by_node = collector.by_edge, collector.by_node
     if by_edge.sample.complete:
         return count_exactly(by_edge.sample, top, consume=consume)
     if by_node is not None and by_node.complete:  # deletions kept it within its share
         return count_exactly(by_node, top, consume=consume)
     max_degree = float(degree_at_most(collector.most_hits(), by_edge.rate))
-
-    def counted(sample: BottomKSample, node_rate: float, edge_rate: float) -> Estimate:
-        split_edges = sample.split_edges
-        graph = SampledGraph.of(sample.pairs(consume=consume), None, named=bool(top))
-        estimate = HorvitzThompson.at_rates(graph, node_rate, edge_rate).estimate(top)
-        return replace(estimate, split_edges=split_edges)
-
-    estimate = counted(by_edge.sample, 1.0, by_edge.rate)
-    exposure = Exposure.uniform(1.0, by_edge.rate, max_degree)
+    estimate = uniform_estimate(by_edge.sample, 1.0, by_edge.rate, top, consume=consume)
+    inclusion = InclusionRates.uniform(1.0, by_edge.rate, max_degree)
     if by_node is not None:
         kept = min(1.0, by_node.threshold)
-        from_nodes = counted(by_node, kept, 1.0)
-        # The lookout's count stands only if it proves that the node sample missed a group.
+        from_nodes = uniform_estimate(by_node, kept, 1.0, top, consume=consume)
+        # The edge sample's count stands only if it proves that the node sample missed a group.
         if estimate.low <= (from_nodes.high or from_nodes.value) or not estimate.high:
-            estimate, exposure = from_nodes, Exposure.uniform(kept, 1.0, max_degree)
-    return with_warning(estimate, exposure.largest_hidden(1, estimate.edges), budget)
+            estimate, inclusion = from_nodes, InclusionRates.uniform(kept, 1.0, max_degree)
+    return with_warning(estimate, inclusion.largest_hidden(1, estimate.edges), budget)

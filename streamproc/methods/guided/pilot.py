@@ -1,7 +1,7 @@
-"""What the pilot sample teaches: a design, a forecast for each balance, and a first count.
+"""Turns the pilot sample into a design, a forecast for each balance, and a first count.
 
-The *pilot* is a uniform sample of edges. The *design* sets the later rounds' sampling rates, and
-a *balance* is one way to share the thinning between nodes and edges (sampling/design.py).
+The *pilot* is a uniform sample of edges. The *design* sets the later rounds' sampling rates, and a
+*balance* is one way to share the thinning between nodes and edges (sampling/design.py).
 """
 
 import numpy as np
@@ -13,11 +13,11 @@ from streamproc.graph.jit import lean_kernel, prefetch
 from streamproc.graph.memory import truncate
 from streamproc.graph.numbering import gather, number_nodes, renumber_by_degree, tally
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
-from streamproc.methods.guided.estimation.pooling import Pilot
+from streamproc.methods.guided.estimation.pooling import PilotEstimate
 from streamproc.methods.guided.estimation.sampled_graph import SampledGraph
 from streamproc.methods.guided.forecast import forecast
 from streamproc.methods.guided.sampling.collectors import UniformEdges
-from streamproc.methods.guided.sampling.design import Allotment, Design
+from streamproc.methods.guided.sampling.design import BudgetSplit, Design
 
 _MAX_WORK = 2e6
 """A pilot with more wedges to walk is thinned before its cycles are counted. Wedges grow with the
@@ -26,16 +26,16 @@ of the estimate. Set by the time at large budgets in benchmarks.scale."""
 _LOOKAHEAD = 16
 
 
-def learn(
-    pilot: UniformEdges, allotment: Allotment, ranking_entries: int, *, format_1: bool
-) -> tuple[Design, Floats, Pilot | None]:
+def analyse_pilot(
+    pilot: UniformEdges, split: BudgetSplit, ranking_entries: int, *, format_1: bool
+) -> tuple[Design, Floats, PilotEstimate | None]:
     """Consume the pilot's sample, and return the design, the forecasts and the pilot's count.
 
     With `format_1`, the sample is never thinned, and the count returned is None.
     """
     ids, ends = number_nodes(pilot.sample.pairs(consume=True))
     hits = tally(ends, len(ids))
-    design, classes = Design.fit(ids, hits, ends, pilot.sample, allotment, ranking_entries)
+    design, classes = Design.fit(ids, hits, ends, pilot.sample, split, ranking_entries)
 
     share = 1 if format_1 else min(1, (_MAX_WORK / max(_wedge_work(ends, hits), 1)) ** 0.5)
     rate = share * pilot.rate
@@ -48,7 +48,7 @@ def learn(
     graph = SampledGraph.classified(Adjacency.of(ends, offsets), None, classes)
     del ends
     sample = HorvitzThompson.at_rates(graph, 1.0, rate, format_1=format_1)
-    count = None if format_1 else Pilot(*sample.count, rate)
+    count = None if format_1 else PilotEstimate(*sample.count, rate)
     return design, forecast(design, sample), count
 
 
@@ -63,7 +63,7 @@ def _wedge_work(ends: Indices, degrees: Indices) -> int:
 
 @lean_kernel
 def _thin(ends: Indices, ids: Ids, key: np.uint64, rate: float) -> int:
-    """Move the edges whose variate is below the rate to the front, and return their number."""
+    """Move the edges whose hash is below the rate to the front, and return their number."""
     count = 0
     for edge in range(len(ends)):
         for side in range(2):

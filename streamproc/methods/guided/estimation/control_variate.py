@@ -1,7 +1,7 @@
 """Corrects a round's count by a control variate: a total whose true value is nearly known.
 
-The linear counter measures the marks of all edges. The sample estimates the same total far less
-precisely, and the gap between the two shows how lucky the sample was.
+Each edge has a number of *marks*, which grows with its ends' degrees. A linear counter measures
+their total. The sample estimates it far less precisely, and the gap shows how lucky the sample was.
 """
 
 from math import exp
@@ -22,9 +22,9 @@ class Corrected(NamedTuple):
     value: float
     variance: float
     covariance: float
-    """With the count of an antithetic partner."""
+    """The covariance with the antithetic round's estimate."""
     marks: float
-    """The total of all edges: as measured, or failing that, as the sample estimates it."""
+    """The graph's total marks: as measured, or failing that, as the sample estimates them."""
 
 
 def corrected(sample: HorvitzThompson, collector: Round) -> Corrected:
@@ -36,8 +36,8 @@ def corrected(sample: HorvitzThompson, collector: Round) -> Corrected:
     count, through, graph, held = sample.total, sample.through, sample.graph, sample.held
     marks = np.minimum(graph.kinds.product(collector.rates.marks), MAX_MARKS)
     fraction = marks - np.floor(marks)
-    rounding = graph.kinds.total(fraction * (1 - fraction) * sample.stands_for)
-    marks *= sample.stands_for
+    rounding = graph.kinds.total(fraction * (1 - fraction) * sample.design_weights)
+    marks *= sample.design_weights
     estimated, measured = graph.kinds.total(marks), collector.measured_marks()
     if measured is None or not count:
         return Corrected(*sample.count, sample.covariance or 0.0, estimated)
@@ -48,7 +48,7 @@ def corrected(sample: HorvitzThompson, collector: Round) -> Corrected:
     with_cycles = graph.by_class(np.multiply, node_marks[graph.lists.leaves :], through.nodes)
 
     def moments(node_factor: Floats, edge_factor: Floats) -> tuple[float, float]:
-        """Return the overlap sums of the marks with themselves, and with the cycles."""
+        """Return the variance of the estimated marks, and their covariance with the count."""
         own = dot(mark_squares, node_factor) + graph.kinds.total(marks**2 * edge_factor)
         shared = dot(with_cycles, node_factor) + dot(marks, through.edges, edge_factor)
         return own, shared / count

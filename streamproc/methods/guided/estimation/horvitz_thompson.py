@@ -1,4 +1,9 @@
-"""From a sampled graph to an unbiased count and its variance."""
+"""The Horvitz–Thompson estimate of the four-cycles from a sampled graph, and its variance.
+
+A sampled cycle's *weight* is one over its inclusion probability, and t is the total weight of the
+cycles through a node or edge. The *diagonal* of t² is the sum of those cycles' squared weights.
+sampled_graph.py defines class, kind and entry.
+"""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
@@ -11,38 +16,36 @@ from streamproc.graph.cycles import sum_at_nodes, sum_by_entry
 from streamproc.graph.memory import allocate, blocks
 from streamproc.methods.contract import Estimate
 from streamproc.methods.exact import leaders
-from streamproc.methods.guided.estimation.interval import Extent, bounded
+from streamproc.methods.guided.estimation.interval import EdgeCounts, with_interval
 from streamproc.methods.guided.estimation.overlaps import Overlaps
 from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph
 from streamproc.methods.guided.sampling.collectors import Round
 from streamproc.methods.guided.sampling.degrees import CLASSES
+from streamproc.sketches.bottom_k import BottomKSample
 from streamproc.sketches.linear_counter import Total
 
 _MAX_WORK = 5e6
-"""Above this many wedges, the variance is rough. That takes a quarter of the time, for an
-interval that is too wide by up to a half, but small by then. Set by benchmarks.scale."""
-MAX_SHARP_EDGES = 250_000
-"""So is that of a sample with more edges, as the sharp one takes twice the memory."""
+"""A sample with more wedges gets the conservative variance. That takes a quarter of the time, for
+an interval that is too wide by up to a half, but small by then. Set by benchmarks.scale."""
+_MAX_EDGES = 250_000
+"""A sample with more edges gets it too, as the tighter variance takes twice the memory."""
 _NEGLIGIBLE, _NEGLIGIBLE_IN_FORMAT_1 = 0.5, 0.1
-"""A rough variance skips its second sum if a bound on that is below this share of it. More saves
-that count on more graphs; at 0.5 their intervals widen by up to a tenth. See benchmarks.scale."""
+"""The conservative variance skips its correction if a bound on that is below this share of it. At
+0.5, intervals widen by up to a tenth. See benchmarks.scale."""
 _NEARLY_ZERO = 1e-60
-"""Stands in for a weight of 0, which the walk cannot take."""
+"""Stands in for a weight of 0, which `sum_by_entry` cannot take."""
 
 
-class Through(NamedTuple):
-    """Summaries of t, the weight of the sampled cycles through each edge or node."""
+class CycleSums(NamedTuple):
+    """Sums of t and of t² over the edges of each kind, and t for each node but the leaves."""
 
     edges: Floats
-    """By kind, the sum of t."""
     edge_squares: Floats
-    """By kind, the sum of t²."""
     nodes: Floats
-    """For each node but the leaves, t."""
 
     @classmethod
     def of(cls, graph: SampledGraph, by_entry: Array) -> Self:
-        """Summarise the sums of a walk. Both entries of each edge are left holding its t."""
+        """Summarise a result of `sum_by_entry`, and leave each edge's t in both its entries."""
         graph.lists.add_twins(by_entry)
         nodes = sum_at_nodes(graph.lists, by_entry, float)
         nodes /= 2
@@ -51,32 +54,34 @@ class Through(NamedTuple):
 
 @dataclass(frozen=True)
 class HorvitzThompson:
-    """A sample whose cycles each count one over their inclusion probability."""
+    """A counted sample. `held` has its inclusion probabilities, and `total` is the estimate."""
 
     graph: SampledGraph
     held: Probabilities
     total: float
-    through: Through
+    through: CycleSums
     variance: float
     covariance: float | None
-    """With the count of an antithetic partner. None if the variance is rough."""
-    own_squares: Floats
-    """The part of `through.nodes` squared in which a cycle meets itself."""
+    """The covariance with the antithetic round's estimate. None if the variance is conservative."""
+    diagonal: Floats
+    """The diagonal of t² for each node but the leaves."""
     edge_noise: Floats | None
     """Twice the variance that the sampling of edges gives `through.nodes`, if nodes are named."""
 
     @classmethod
     def of(cls, graph: SampledGraph, held: Probabilities, *, format_1: bool = False) -> Self:
-        """Count the sample. Runs of `format_1` always get the rough variance."""
+        """Count the sample. Runs resumed from `format_1` always get the conservative variance."""
         lists, kinds = graph.lists, graph.kinds
-        if format_1 or lists.edges > MAX_SHARP_EDGES or _wedge_work(lists) > _MAX_WORK:
-            return cls._roughly(graph, held, _NEGLIGIBLE_IN_FORMAT_1 if format_1 else _NEGLIGIBLE)
+        if format_1 or lists.edges > _MAX_EDGES or _wedge_work(lists) > _MAX_WORK:
+            return cls._conservative(
+                graph, held, _NEGLIGIBLE_IN_FORMAT_1 if format_1 else _NEGLIGIBLE
+            )
         weights, in_partner = 1 / held.edge_shares(kinds), held.in_partner()
-        by_entry, own_by_entry, wedge_excess = Overlaps.of(graph, weights, held, in_partner)
-        through, own = Through.of(graph, by_entry), Through.of(graph, own_by_entry)
+        by_entry, diagonal_by_entry, wedge_excess = Overlaps.of(graph, weights, held, in_partner)
+        through, own = CycleSums.of(graph, by_entry), CycleSums.of(graph, diagonal_by_entry)
         noise = _edge_noise(graph, held, by_entry)
-        del by_entry, own_by_entry
-        total, own_total = float(through.edges.sum()) / 4, float(own.edges.sum()) / 4
+        del by_entry, diagonal_by_entry
+        total, diagonal_total = float(through.edges.sum()) / 4, float(own.edges.sum()) / 4
         node_pairs = graph.by_class(lambda t, own: t**2 - own, through.nodes, own.nodes)
         edge_pairs = through.edge_squares - own.edges
 
@@ -84,37 +89,36 @@ class HorvitzThompson:
             node_factor, edge_factor = shared.factors(kinds)
             return dot(node_pairs, node_factor) + dot(edge_pairs, edge_factor) - float(excess)
 
-        variance = max(own_total - total + between_cycles(held, wedge_excess[0]), 0.0)
+        variance = max(diagonal_total - total + between_cycles(held, wedge_excess[0]), 0.0)
         # The covariance is the overlap sum at `held`, less that at `in_partner`.
         shared = weights**2 * in_partner.edge_shares(kinds)
-        own_in_partner = own_total - _sum_squared(graph, shared, total)[0]
+        own_in_partner = diagonal_total - _sum_squared(graph, shared, total)[0]
         covariance = variance - own_in_partner - between_cycles(in_partner, wedge_excess[1])
         return cls(graph, held, total, through, variance, covariance, own.nodes, noise)
 
     @classmethod
-    def _roughly(cls, graph: SampledGraph, held: Probabilities, negligible: float) -> Self:
-        """Return the same count, with (1 - p) · t² over nodes and edges as its variance.
+    def _conservative(cls, graph: SampledGraph, held: Probabilities, negligible: float) -> Self:
+        """Count the sample, with the sum of (1 - p) · t² over nodes and edges as its variance.
 
-        That takes a cycle's own variance once for each of its nodes and edges, which a second
-        sum, of squared weights, puts right. Pairs of cycles that share much still count more
-        than once, which errs on the wide side.
+        That counts a cycle's own variance at each of its nodes and edges, which a second sum
+        corrects. Pairs of cycles that share much still count more than once, so it errs high.
         """
         weights = 1 / held.edge_shares(graph.kinds)
         total, by_entry = sum_by_entry(graph.lists, graph.kind_at, weights, np.float32)
-        through, noise = Through.of(graph, by_entry), _edge_noise(graph, held, by_entry)
+        through, noise = CycleSums.of(graph, by_entry), _edge_noise(graph, held, by_entry)
         del by_entry
         node_miss, edge_miss = 1 - held.node, 1 - held.edge
         variance = dot(graph.by_class(np.square, through.nodes), node_miss)
         variance += dot(through.edge_squares, edge_miss)
-        own_squares = np.broadcast_to(0.0, len(through.nodes))
+        diagonal = np.broadcast_to(0.0, len(through.nodes))
         if dot(through.edges, weights**4) > negligible * variance:
-            own_total, by_entry = _sum_squared(graph, weights**2, total)
-            own = Through.of(graph, by_entry)
-            own_squares = np.multiply(own.nodes, total, out=own.nodes)
+            diagonal_total, by_entry = _sum_squared(graph, weights**2, total)
+            own = CycleSums.of(graph, by_entry)
+            diagonal = np.multiply(own.nodes, total, out=own.nodes)
             as_counted = total * dot(own.edges, edge_miss)
-            as_counted += dot(graph.by_class(np.positive, own_squares), node_miss)
-            variance += own_total - total - as_counted
-        return cls(graph, held, total, through, max(variance, 0.0), None, own_squares, noise)
+            as_counted += dot(graph.by_class(np.positive, diagonal), node_miss)
+            variance += diagonal_total - total - as_counted
+        return cls(graph, held, total, through, max(variance, 0.0), None, diagonal, noise)
 
     @classmethod
     def of_round(
@@ -141,12 +145,12 @@ class HorvitzThompson:
         return Total(self.total, self.variance)
 
     @property
-    def extent(self) -> Extent:
-        return Extent(self.graph.kinds.total(self.stands_for), self.graph.lists.edges)
+    def sizes(self) -> EdgeCounts:
+        return EdgeCounts(self.graph.kinds.total(self.design_weights), self.graph.lists.edges)
 
     @property
-    def stands_for(self) -> Floats:
-        """By kind, how many edges of the graph each sampled one stands for."""
+    def design_weights(self) -> Floats:
+        """For each kind, one over the probability that an edge and both its ends are sampled."""
         return 1 / (self.graph.kinds.product(self.held.node) * self.held.edge)
 
     @property
@@ -155,17 +159,14 @@ class HorvitzThompson:
 
     def estimate(self, top: int) -> Estimate:
         """Return the estimate from this sample alone."""
-        estimate = bounded(self.count, self.extent)
+        estimate = with_interval(self.count, self.sizes)
         return replace(estimate, top=leaders(*self.node_counts(), top)) if top else estimate
 
     def uniform_variance(self, rate: float) -> float:
-        """Return the relative variance that a uniform edge sample of this rate would have here.
-
-        It has a term for the edges that carry many cycles, and one for the rarity of cycles.
-        """
+        """Return the relative variance that a uniform edge sample of this rate would have here."""
         if not self.total:
             return np.inf
-        squares = dot(self.through.edge_squares, 1 / self.stands_for)
+        squares = dot(self.through.edge_squares, 1 / self.design_weights)
         return (squares * (1 / rate - 1) + self.total * (rate**-4 - 1)) / self.total**2
 
     def node_counts(self) -> tuple[Ids, Floats]:
@@ -183,25 +184,36 @@ class HorvitzThompson:
             rows = block.start + np.flatnonzero(self.through.nodes[block])
             through = self.through.nodes[rows]
             kept = self.held.node[self.graph.classes[leaves + rows]]
-            square = kept**2 * pairs_of_cycles(through, self.own_squares[rows]) + kept * through
-            trust = np.maximum(1 - self.edge_noise[rows] / 2 / through**2, 0) ** 2
+            square = kept**2 * off_diagonal(through, self.diagonal[rows]) + kept * through
+            shrinkage = np.maximum(1 - self.edge_noise[rows] / 2 / through**2, 0) ** 2
             ids[done : done + len(rows)] = self.graph.ids[leaves + rows]
-            counts[done : done + len(rows)] = np.sqrt(square) * trust
+            counts[done : done + len(rows)] = np.sqrt(square) * shrinkage
             done += len(rows)
         return ids, counts
 
 
-def pairs_of_cycles(through: Floats, own_squares: Floats) -> Floats:
-    """Return the part of a node's squared count that comes from two different cycles."""
-    return np.maximum(through**2 - own_squares, 0)
+def uniform_estimate(
+    sample: BottomKSample, node_rate: float, edge_rate: float, top: int, *, consume: bool = False
+) -> Estimate:
+    """Return the estimate from a sample that kept all nodes at one rate, and edges at another."""
+    split_edges = sample.split_edges
+    graph = SampledGraph.of(sample.pairs(consume=consume), None, named=bool(top))
+    estimate = HorvitzThompson.at_rates(graph, node_rate, edge_rate).estimate(top)
+    return replace(estimate, split_edges=split_edges)
+
+
+def off_diagonal(through: Floats, diagonal: Floats) -> Floats:
+    """Return the part of t² that comes from pairs of different cycles."""
+    return np.maximum(through**2 - diagonal, 0)
 
 
 def dot(*factors: Array) -> float:
-    """Return the sum of their product. Unlike BLAS, it adds in one order on any machine."""
+    """Return the sum of the elementwise product. Unlike BLAS, it adds in one order everywhere."""
     return float(np.einsum(",".join("i" * len(factors)) + "->", *factors))
 
 
 def _wedge_work(lists: Adjacency) -> int:
+    """Return an upper bound on the wedges that a count of this graph walks."""
     degrees = np.diff(lists.offsets)
     return int(np.minimum(np.repeat(degrees, degrees), degrees[lists.neighbours]).sum()) // 2
 
@@ -213,8 +225,7 @@ def _edge_noise(graph: SampledGraph, held: Probabilities, by_entry: Array) -> Fl
 def _sum_squared(graph: SampledGraph, squares: Floats, total: float) -> tuple[float, Array]:
     """Sum the cycles at squared weights. Return the total, and the sums by entry over `total`.
 
-    That division keeps them within the range of 32-bit floats. The walk has one part, as the
-    results of the first are in memory beside it.
+    That division keeps them within the range of 32-bit floats. One thread does it, to save memory.
     """
     weights = np.maximum(squares / max(total, 1) ** 0.25, _NEARLY_ZERO)
     scaled, by_entry = sum_by_entry(graph.lists, graph.kind_at, weights, np.float32, serial=True)

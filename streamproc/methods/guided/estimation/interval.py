@@ -9,61 +9,60 @@ from streamproc.methods.contract import CONFIDENCE, Estimate
 from streamproc.sketches.linear_counter import Total
 
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
-_ALLOWANCE = 1.1
+_INFLATION = 1.1
 """Margins are this much wider than the normal quantile asks, since the variance is itself an
 estimate. It trades width for coverage, both in benchmarks.accuracy."""
-_WIDEST = 0.8
+_MAX_MARGIN = 0.8
 """The largest relative margin that still gives an upper bound, of five times the estimate. More
 gives bounds in more runs, and they hold less often. Set by coverage in benchmarks.accuracy."""
 _UNSEEN_CYCLES = 3.0
-"""The rule of three: cycles that a sample expects so often are absent from one sample in 20."""
+"""The rule of three: an event expected this many times is absent from one sample in 20."""
 
 TOO_FEW_CYCLES = (
     "the sample holds too few four-cycles to bound the count from above: a larger budget is needed"
 )
 
 
-class Extent(NamedTuple):
-    """How much of the graph a sample saw."""
+class EdgeCounts(NamedTuple):
+    """The estimated number of edges in the graph, and the number held in the sample."""
 
     edges: float
-    """The graph's, as estimated."""
     held: float
 
 
-def bounded(count: Total, extent: Extent) -> Estimate:
+def with_interval(count: Total, sizes: EdgeCounts) -> Estimate:
     """Return the count with its interval.
 
-    A sample that misses some cycles underrates both the count and its variance, so the upper
-    bound is the count whose own margin, at the same relative error, reaches down to the estimate.
-    It is never closer than a few typical sampled cycles.
+    A sample that misses cycles underrates both the count and its variance. So the upper bound is
+    the value that, less the same relative margin, gives the estimate. It is at least the weight of
+    three typical sampled cycles above it.
     """
     if count.value <= 0:
-        return Estimate(0.0, 0.0, None, False, extent.edges, warnings=(TOO_FEW_CYCLES,))
-    margin = _ALLOWANCE * _Z * sqrt(count.variance) / count.value
-    return _estimate(count.value, margin, _poisson_low(margin), extent)
+        return Estimate(0.0, 0.0, None, False, sizes.edges, warnings=(TOO_FEW_CYCLES,))
+    margin = _INFLATION * _Z * sqrt(count.variance) / count.value
+    return _estimate(count.value, margin, _poisson_low(margin), sizes)
 
 
-def bounded_as_format_1(count: Total, extent: Extent, least_probability: float) -> Estimate:
-    """Return the interval that a run promised when it wrote a checkpoint of format 1.
+def with_format_1_interval(count: Total, sizes: EdgeCounts, least_probability: float) -> Estimate:
+    """Return the count with the interval of the release that wrote checkpoints of format 1.
 
-    Its upper bound moves out by what a cycle of the least probable nodes would count for.
+    Its upper bound is raised by up to the weight of a cycle of the least probable nodes.
     """
     if count.value <= 0:
-        return bounded(count, extent)
+        return with_interval(count, sizes)
     margin = _Z * sqrt(count.variance) / count.value
-    estimate = _estimate(count.value, margin, exp(-margin), extent)
+    estimate = _estimate(count.value, margin, exp(-margin), sizes)
     if estimate.high is None:
         return estimate
     further = min(least_probability**-4, (estimate.high - count.value) / 2)
     return replace(estimate, high=estimate.high + further)
 
 
-def _estimate(value: float, margin: float, low_share: float, extent: Extent) -> Estimate:
-    edges, low = extent.edges, value * low_share
-    if margin > _WIDEST:
+def _estimate(value: float, margin: float, low_share: float, sizes: EdgeCounts) -> Estimate:
+    edges, low = sizes.edges, value * low_share
+    if margin > _MAX_MARGIN:
         return Estimate(value, low, None, False, edges, warnings=(TOO_FEW_CYCLES,))
-    above = max(value * margin / (1 - margin), _UNSEEN_CYCLES * (edges / extent.held) ** 2)
+    above = max(value * margin / (1 - margin), _UNSEEN_CYCLES * (edges / sizes.held) ** 2)
     return Estimate(value, low, value + above, False, edges)
 
 

@@ -1,8 +1,8 @@
 """Sums over pairs of sampled cycles that overlap, from which the variance of a count follows.
 
-Two cycles vary together through the nodes and edges that they share. With z a probability for
-each of those, the *overlap sum* is, over ordered pairs of cycles, their two weights times
-1 - Π z on what they share. At the inclusion probabilities, it estimates the variance without bias.
+Give each node and edge a probability z. The *overlap sum* adds, for each ordered pair of cycles,
+the product of their weights and 1 - Π z over what they share. With the inclusion probabilities as
+z, it is the Horvitz–Thompson estimate of the variance.
 """
 
 from typing import NamedTuple, Self
@@ -17,13 +17,14 @@ from streamproc.methods.guided.estimation.sampled_graph import Probabilities, Sa
 
 class Overlaps(NamedTuple):
     by_entry: Floats
-    """An edge's two entries add up to the weights of the cycles through it."""
-    own_by_entry: Floats
+    """An edge's two entries in the neighbour lists add up to the weight of the cycles through
+    it."""
+    diagonal_by_entry: Floats
     """The same for the squares of those weights."""
     wedge_excess: Floats
-    """For each set of probabilities, by how much the factors of nodes and edges overstate the
-    pairs that share a wedge. Only wedges that end at a cycle's largest degree are looked at, as
-    those carry the most cycles, so what is left errs on the wide side."""
+    """For each set of probabilities, how much summing over shared nodes and edges overcounts pairs
+    that share a wedge. Only wedges that end at a cycle's node of largest degree are included, so
+    the variance still errs high."""
 
     @classmethod
     def of(

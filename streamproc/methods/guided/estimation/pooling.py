@@ -1,4 +1,4 @@
-"""What is remembered of each pass, and how the passes' counts become one."""
+"""Combines the estimates of the pilot and of the rounds, the later passes, into one."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,18 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from streamproc.methods.guided.estimation.horvitz_thompson import dot
-from streamproc.methods.guided.estimation.interval import Extent
+from streamproc.methods.guided.estimation.interval import EdgeCounts
 from streamproc.sketches.linear_counter import Total
 
-_PILOT_TOO_NOISY = 0.4**2
+_MAX_PILOT_VARIANCE = 0.4**2
 """Above this relative variance, the pilot's count is too skewed to add anything but bias."""
-_LEAST_SHARE_LEFT = 0.3
-"""Antithetic rounds are never trusted to leave less of the variance than this. Their covariance
-is a difference of large sums, and least sure where it cancels most."""
+_MIN_VARIANCE_SHARE = 0.3
+"""The covariance of antithetic rounds may cut the variance to no less than this share. It is a
+difference of large sums, and least reliable where it cancels most."""
 
 
-class Outcome(NamedTuple):
-    """A round. Checkpoints store the fields in this order, and may lack those with defaults."""
+class RoundEstimate(NamedTuple):
+    """A round's result. Checkpoints keep this order, and old ones lack fields with defaults."""
 
     value: float
     variance: float
@@ -25,10 +25,10 @@ class Outcome(NamedTuple):
     edges: float
     held: float
     least_probability: float
-    """Of a sampled node."""
+    """The least inclusion probability of a sampled node."""
     split_edges: float
     covariance: float = 0.0
-    """With the round's antithetic partner."""
+    """The covariance with the antithetic round's estimate."""
     threshold: float = np.inf
     marks: float = 0.0
     """The control variate's total: a precise measure of the graph's size."""
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     """The relative variance of the pilot's count, as this round's cycles predict it."""
 
 
-class Pilot(NamedTuple):
+class PilotEstimate(NamedTuple):
     """The pilot sample's own estimate."""
 
     value: float
@@ -44,29 +44,31 @@ class Pilot(NamedTuple):
     rate: float
 
 
-def pooled(rounds: Sequence[Outcome], pilot: Pilot | None) -> tuple[Total, Extent]:
-    """Return the weighted mean of the passes' counts, and what the rounds saw."""
-    columns = Outcome(*np.array(rounds).T)._asdict()
+def pooled(
+    rounds: Sequence[RoundEstimate], pilot: PilotEstimate | None
+) -> tuple[Total, EdgeCounts]:
+    """Return the weighted mean of the passes' estimates, and the graph's and sample's edges."""
+    columns = RoundEstimate(*np.array(rounds).T)._asdict()
     shares = columns["weight"] / columns["weight"].sum()
     paired = len(rounds) // 2 * 2
     partner_shares = shares[:paired].reshape(-1, 2)[:, ::-1].ravel()
-    apart = dot(shares**2, columns["variance"])
-    together = dot(shares[:paired], partner_shares, columns["covariance"][:paired])
-    variance = min(max(apart + together, _LEAST_SHARE_LEFT * apart), apart)
+    independent = dot(shares**2, columns["variance"])
+    covariance = dot(shares[:paired], partner_shares, columns["covariance"][:paired])
+    variance = min(max(independent + covariance, _MIN_VARIANCE_SHARE * independent), independent)
     count = Total(dot(shares, columns["value"]), variance)
     if pilot and pilot.value and count.value:
         count = _with_pilot(count, pilot, dot(shares, columns["pilot_variance"]))
-    return count, Extent(dot(shares, columns["edges"]), rounds[-1].held)
+    return count, EdgeCounts(dot(shares, columns["edges"]), rounds[-1].held)
 
 
-def _with_pilot(count: Total, pilot: Pilot, predicted: float) -> Total:
+def _with_pilot(count: Total, pilot: PilotEstimate, predicted: float) -> Total:
     """Average in the pilot's count, which on a dense graph is nearly as good as a round's.
 
     A pilot that missed a heavy edge also underrates its variance, hence the rounds' prediction.
     """
     of_pilot = max(pilot.variance / pilot.value**2, predicted)
     of_rounds = count.variance / count.value**2
-    if not 0 < of_pilot < _PILOT_TOO_NOISY:
+    if not 0 < of_pilot < _MAX_PILOT_VARIANCE:
         return count
     share = of_rounds / (of_rounds + of_pilot)
     value = (1 - share) * count.value + share * pilot.value

@@ -25,7 +25,7 @@ class Ranking(NamedTuple):
         return cls(np.empty(0, np.uint64), np.empty(0), np.empty(0))
 
     def updated(self, ids: Ids, counts: Floats, kept: Flags, weight: float, size: int) -> "Ranking":
-        """Take in a round's counts. `kept` says which candidates that round could see."""
+        """Average in a round's counts and keep the best. `kept` marks the candidates it sampled."""
         wanted = np.zeros(len(ids), np.bool_)
         for rows in blocks(len(ids)):
             wanted[rows] = np.isin(ids[rows], self.ids)

@@ -1,7 +1,7 @@
 """A sample's neighbour lists together with its inclusion probabilities.
 
-Nodes of one degree class have one probability, and so do edges of one *kind*: those between the
-same two classes. So the probabilities are small tables, and take no memory for each edge.
+Nodes of one degree *class* have one probability, and so do edges of one *kind*: those between the
+same two classes. Each edge has two *entries* in the lists, one at each end.
 """
 
 from collections.abc import Callable
@@ -20,13 +20,13 @@ from streamproc.methods.guided.sampling.design import ClassPairs
 
 
 class Probabilities(NamedTuple):
+    """Inclusion probabilities: of a node by class, and of an edge between kept nodes by kind."""
+
     node: Floats
-    """By class."""
     edge: Floats
-    """By kind, given that the edge's nodes are kept."""
 
     def in_partner(self) -> Self:
-        """Return the probability that what one round holds is held by its antithetic partner."""
+        """Return the probabilities of being in the antithetic round too, given this round."""
         return type(self)(*(np.maximum(2 - 1 / each, 0) for each in self))
 
     def edge_shares(self, kinds: ClassPairs) -> Floats:
@@ -35,7 +35,7 @@ class Probabilities(NamedTuple):
         return kinds.product(np.sqrt(self.node)) * self.edge
 
     def factors(self, kinds: ClassPairs) -> tuple[Floats, Floats]:
-        """Return what a shared node adds to 1 - Π z, and what a shared edge adds beyond that."""
+        """Return the coefficients of a shared node and a shared edge in overlaps.py's sum."""
         first, second = self.node[kinds.first], self.node[kinds.second]
         return 1 - self.node, first + second - 1 - first * second * self.edge
 
@@ -46,7 +46,6 @@ class SampledGraph:
     ids: Ids | None
     """The id of each node, if the nodes are to be named."""
     classes: Bytes
-    """The class of each node."""
     kind_at: Array
     """The kind of each entry in the lists."""
     kinds: ClassPairs
@@ -73,10 +72,10 @@ class SampledGraph:
         first, second, entries = _find_kinds(lists.offsets, lists.neighbours, classes, kind_at)
         return cls(lists, ids, classes, kind_at, ClassPairs(first, second, entries / 2))
 
-    def with_edges_apart(self, entries: Ints) -> Self:
-        """Move the edges of these entries to a second copy of the kinds, which follows the first.
+    def with_separate_kinds(self, entries: Ints) -> Self:
+        """Give the edges of these entries kinds of their own, appended to the existing ones.
 
-        That lets them have probabilities of their own. This graph must not be used afterwards.
+        They can then have probabilities of their own. This graph must not be used afterwards.
         """
         chosen, count = allocate(len(self.kind_at), np.uint8), len(self.kinds.amount)
         chosen[entries] = 1
@@ -89,7 +88,7 @@ class SampledGraph:
         return replace(self, kinds=kinds)
 
     def moments(self, by_entry: Array) -> tuple[Floats, Floats]:
-        """Add up by kind a value that both entries of an edge have, and also its square."""
+        """Return the sums by kind of each edge's value, which both entries hold, and its square."""
         sums = np.zeros((len(self.kinds.amount), 2))
         _add_moments(self.kind_at, by_entry, sums)
         return sums[:, 0] / 2, sums[:, 1] / 2
@@ -101,14 +100,14 @@ class SampledGraph:
         return sums
 
     def squares_at_nodes(self, by_entry: Array, factors: Floats) -> Floats:
-        """Return, for each node but the leaves, its entries' squares times their kinds' factors."""
+        """Return, for each node but the leaves, the sum over its entries of value² × factor."""
         offsets = self.lists.offsets[self.lists.leaves :]
         sums = allocate(len(offsets) - 1, float)
         _sum_squares(offsets, self.kind_at, by_entry, factors, sums)
         return sums
 
     def by_class(self, term: Callable[..., Floats], *by_node: Floats) -> Floats:
-        """Add up `term` of the arrays' values by class. The arrays may all omit the leaves."""
+        """Sum `term(*by_node)` over the nodes of each class. The arrays may omit the leaves."""
         classes, sums = self.classes[len(self.classes) - len(by_node[0]) :], np.zeros(CLASSES)
         for rows in blocks(len(classes)):
             sums += np.bincount(classes[rows], term(*(each[rows] for each in by_node)), CLASSES)

@@ -8,11 +8,10 @@ from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed
 from streamproc.methods.contract import Estimate, LiveSample, Space
 from streamproc.methods.exact import count_exactly
-from streamproc.methods.guided.estimation.clumps import Exposure, with_warning
-from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson
+from streamproc.methods.guided.estimation.hidden_groups import InclusionRates, with_warning
+from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, uniform_estimate
 from streamproc.methods.guided.estimation.interval import half_width
-from streamproc.methods.guided.estimation.sampled_graph import SampledGraph
-from streamproc.methods.guided.live.surge import with_suspects
+from streamproc.methods.guided.live.new_hubs import with_suspects
 from streamproc.methods.guided.live.watch import Watch
 from streamproc.methods.guided.sampling.collectors import Round, UniformEdges
 
@@ -21,54 +20,51 @@ DRIFT = 2.0
 Less keeps live estimates tighter, for more full runs."""
 
 
-class Reading(NamedTuple):
+class Recount(NamedTuple):
     estimate: Estimate
     drifted: bool
 
 
-class Recounting(LiveSample):
-    """Counts its sample again only when that may have changed."""
+class CachedLiveSample(LiveSample):
+    """A live sample that is counted again only when it may have changed."""
 
-    _reading: Reading | None = None
+    _cached: Recount | None = None
 
     def add(self, batch: EdgeBatch) -> None:
         if len(batch):
             self._add(batch)
-            self._reading = None
+            self._cached = None
 
     def expire(self, before: int) -> None:
-        """Delete the edges last seen before this time, in epoch seconds."""
         if self._expire(before):
-            self._reading = None
+            self._cached = None
 
     def estimate(self) -> Estimate:
-        """Return the count. The sample is only counted again if it may have changed."""
-        self._reading = self._reading or self._read()
-        return self._reading.estimate
+        self._cached = self._cached or self._recount()
+        return self._cached.estimate
 
     @property
     def drifted(self) -> bool:
-        """True when the graph no longer suits the sample, so a full run should start early."""
-        self._reading = self._reading or self._read()
-        return self._reading.drifted
+        self._cached = self._cached or self._recount()
+        return self._cached.drifted
 
     @abstractmethod
     def _add(self, batch: EdgeBatch) -> None: ...
 
     @abstractmethod
     def _expire(self, before: int) -> bool:
-        """Return whether any held edge went."""
+        """Delete the edges last seen before this time, and return whether there were any."""
 
     @abstractmethod
-    def _read(self) -> Reading: ...
+    def _recount(self) -> Recount: ...
 
 
-class LivePilot(Recounting):
+class LivePilot(CachedLiveSample):
     """Follows a graph that fitted: exact until it outgrows the budget, then a uniform sample."""
 
     def __init__(self, pilot: UniformEdges, top: int, answer: Estimate) -> None:
         self._pilot, self._top = pilot, top
-        self._reading = Reading(answer, drifted=False)
+        self._cached = Recount(answer, drifted=False)
 
     def space(self) -> Space:
         return self._pilot.space()
@@ -81,17 +77,15 @@ class LivePilot(Recounting):
         self._pilot.sample.expire(before)
         return len(self._pilot.sample) < held
 
-    def _read(self) -> Reading:
+    def _recount(self) -> Recount:
         sample = self._pilot.sample
         if sample.complete:
-            return Reading(count_exactly(sample, self._top), drifted=False)
-        graph = SampledGraph.of(sample.pairs(), None, named=bool(self._top))
-        estimate = HorvitzThompson.at_rates(graph, 1.0, self._pilot.rate).estimate(self._top)
-        return Reading(replace(estimate, split_edges=sample.split_edges), drifted=True)
+            return Recount(count_exactly(sample, self._top), drifted=False)
+        return Recount(uniform_estimate(sample, 1.0, self._pilot.rate, self._top), drifted=True)
 
 
-class LiveRound(Recounting):
-    """Follows the last round. A watch for new hubs takes the linear counter's entries."""
+class LiveRound(CachedLiveSample):
+    """Follows the last round, and watches for new hubs in the space that its counter had."""
 
     def __init__(
         self,
@@ -99,10 +93,10 @@ class LiveRound(Recounting):
         seed: int,
         top: int,
         start: HorvitzThompson,
-        exposure: Exposure,
+        inclusion: InclusionRates,
         budget: int,
     ) -> None:
-        self._exposure, self._budget = exposure, budget
+        self._inclusion, self._budget = inclusion, budget
         self._main, self._top, self._start = main, top, start.estimate(0)
         key = derive_seed(seed, "watch")
         self._watch = Watch(
@@ -110,7 +104,7 @@ class LiveRound(Recounting):
         )
 
     def unnoticed_growth(self) -> float:
-        """See `Watch.growth`."""
+        """Return how far a node may have grown unseen. At 1 it would be a hub that matters."""
         return self._watch.growth(self._budget / max(self._start.edges, 1))
 
     def space(self) -> Space:
@@ -128,18 +122,18 @@ class LiveRound(Recounting):
         self._watch.expire(before)
         return len(self._main.sample) + len(self._watch) < held
 
-    def _read(self) -> Reading:
+    def _recount(self) -> Recount:
         watched, start = self._watch.review(), self._start
         if len(watched.u):
-            estimate, surprise = with_suspects(self._main, watched, self._top)
+            estimate, added = with_suspects(self._main, watched, self._top)
         else:
             sample = HorvitzThompson.of_round(self._main, named=bool(self._top))
-            estimate, surprise = sample.estimate(self._top), 0.0
+            estimate, added = sample.estimate(self._top), 0.0
         drifted = (
-            surprise > max(start.value - start.low, 1)
+            added > max(start.value - start.low, 1)
             or half_width(estimate) > DRIFT * half_width(start)
             or not start.edges / DRIFT <= estimate.edges <= start.edges * DRIFT
         )
-        hidden = self._exposure.largest_hidden(1, estimate.edges)
+        hidden = self._inclusion.largest_hidden(1, estimate.edges)
         estimate = with_warning(estimate, hidden, self._budget)
-        return Reading(replace(estimate, split_edges=self._main.sample.split_edges), drifted)
+        return Recount(replace(estimate, split_edges=self._main.sample.split_edges), drifted)

@@ -22,11 +22,11 @@ _GROWTH = 4
 """A suspect has this many times its guessed degree, in the tail alone. Less would
 spend the watch on ordinary nodes whose edges are merely seen again."""
 _HEAVY = 0.05
-"""Times √T: below this degree, even a dozen nodes together add only a few percent."""
+"""A suspect's least degree, as a multiple of √T. A dozen nodes below it add only a few percent."""
 _KNOWN_HUB = 1 / 2000
 """A node that had this share of the edges is sampled well enough by the round."""
 _SURE_HITS = 2
-"""A pilot can be relied on to find a node that it expects to hit this many times a hub's least."""
+"""A pilot surely finds a node whose expected hits are this multiple of the least for a hub."""
 _MIN_SUSPECTS, _ENTRIES_PER_SUSPECT = 12, 20
 """How many suspects are followed. More catches larger groups, and samples each more thinly."""
 
@@ -37,7 +37,7 @@ class Watched(NamedTuple):
     u: Ids
     v: Ids
     in_focus: Flags
-    """Whether each edge came after its node was suspected, and so had the second of `rates`."""
+    """Whether each edge is in the focus sample. `rates` are the tail's and the focus's."""
     rates: tuple[float, float]
     suspects: Ids
 
@@ -92,9 +92,9 @@ class Watch:
         return Watched(u[rows], v[rows], rows < len(focus.u), rates, self._suspects)
 
     def growth(self, pilot_rate: float) -> float:
-        """Return how far the tail may have taken a node towards being a hub that matters.
+        """Return the most degree that a node may have gained, as a share of a hub's that matters.
 
-        At 1 or more, a pilot of this rate would find it, and it would matter to the count.
+        At 1 or more, a pilot sample of this rate would find the node, and it would move the count.
         """
         self._search_tail()
         if len(self._suspects):

@@ -1,4 +1,7 @@
-"""What the guided method keeps of a pass: a uniform pilot sample first, then one for each round."""
+"""What the guided method stores: a uniform pilot sample first, then a sample for each round.
+
+A round also feeds a linear counter, in which each edge sets some bits, its *marks*.
+"""
 
 import numpy as np
 
@@ -25,9 +28,8 @@ _HEADROOM = 1.4
 """A round takes no edge above this multiple of its expected threshold. Less saves storing edges
 only to evict them (benchmarks.reading), but leaves room unused if the pilot was far out."""
 _STRAY_DELETIONS = 0.05
-"""Times the root of the sample's size: so many deletions from it, which the pilot may well have
-missed, do not void the counter. More keeps it more often, for a bias that at this value is at
-most about a tenth of the errors in benchmarks.accuracy."""
+"""A counter that cannot delete is still used after this many deletions, times the root of the
+sample's size. The bias is then at most about a tenth of the errors in benchmarks.accuracy."""
 _BYTES_PER_CANDIDATE = 24
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 
@@ -58,9 +60,8 @@ class UniformEdges(Collector):
 class Round(Collector):
     """Samples nodes, then edges between them, and keeps a linear counter beside the sample.
 
-    Rounds come in pairs with antithetic variates: where the first draws x, the second takes
-    1 - x. Each is a fair sample, but they overlap as little as they can, so their errors
-    partly cancel.
+    Rounds come in pairs with antithetic variates: where the first draws x, the second takes 1 - x.
+    Each is unbiased, but they overlap as little as they can, so their errors partly cancel.
     """
 
     def __init__(self, design: Design, choice: int, seed: int, number: int) -> None:
@@ -84,7 +85,7 @@ class Round(Collector):
 
     @property
     def threshold(self) -> float:
-        """Edges are held below this priority."""
+        """The priority below which an edge is in the sample."""
         return min(self._ceiling, self.sample.threshold)
 
     def add(self, batch: EdgeBatch) -> None:
@@ -135,7 +136,7 @@ class Round(Collector):
         return Space(sum(samples.values()), size, samples)
 
     def take_counter_entries(self) -> int:
-        """Return the entries of the budget that the freed counter had, for another use."""
+        """Return the freed counter's share of the budget, and stop reporting it as used."""
         return self._entries.pop(COUNTER)
 
     def classes(self, nodes: Ids) -> Bytes:
@@ -190,7 +191,7 @@ def _priorities(
     edge_key: np.uint64,
     flip: float,
 ) -> Floats:
-    """Return variate over weight for the rows whose nodes are both kept, and else infinity."""
+    """Return hash over weight for the edges in `rows` whose ends are both kept, else infinity."""
     priority = np.full(len(u), np.inf)
     for i in rows:
         a, b = class_u[i], class_v[i]

@@ -15,8 +15,8 @@ CLASSES = 256
 _CLASSES_PER_OCTAVE = 8
 """Guesses 9% apart, which is finer than the pilot can tell, and one byte spans 32 octaves."""
 _FLOOR_MARGIN = 1.6
-"""The floor over the mean degree at an ordinary end of an edge. More protects against hubs that
-the pilot missed, and takes from those it found. Set by benchmarks.accuracy."""
+"""The floor is this multiple of the mean degree at an edge's end that is no hub. More protects
+against hubs that the pilot missed, and takes from those it found. Set by benchmarks.accuracy."""
 
 
 class DegreeScale(NamedTuple):
@@ -24,11 +24,12 @@ class DegreeScale(NamedTuple):
 
     rate: float
     hub_hits: int
-    """A hub has at least this many."""
+    """The least number of hits that makes a node a hub."""
     floor: float
 
     @classmethod
     def fit(cls, hits: Indices, rate: float, max_hubs: int) -> Self:
+        """Choose `hub_hits` to give at most `max_hubs` hubs, and the floor from the other nodes."""
         nodes_by_hits = tally(hits, int(hits.max(initial=0)) + 1)
         nodes_with_at_least = np.append(np.cumsum(nodes_by_hits[::-1])[::-1], 0)
         hub_hits = max(2, int(np.argmax(nodes_with_at_least <= max_hubs)))
@@ -38,7 +39,7 @@ class DegreeScale(NamedTuple):
         return cls(rate, hub_hits, _FLOOR_MARGIN * (1 + other_hits_at_an_end / rate))
 
     def classes(self, hits: Indices, less: int = 0) -> Bytes:
-        """Return each node's class, had it been hit `less` times fewer."""
+        """Return each node's degree class, after taking `less` from its hits."""
         possible = np.arange(hits.max(initial=0) + 1) - less
         # The first hit only shows that the node exists, so it stands for no more than the floor.
         guess = np.maximum((possible - 1) / self.rate + min(self.floor, 1 / self.rate), self.floor)

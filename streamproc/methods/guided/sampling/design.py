@@ -1,11 +1,11 @@
-"""The sampling design: from degree guesses to inclusion probabilities.
+"""The sampling design: turns degree guesses into inclusion probabilities.
 
-A round keeps each node with a probability that grows with its degree, and holds a bottom-k
-sample of the edges between kept nodes. The balance says how the thinning is shared: at 0 it all
-falls on nodes, which suits sparse graphs, and at 1 on edges, which suits dense ones.
+A *round* keeps each node with a probability that grows with its degree, and holds a bottom-k sample
+of the edges between kept nodes. The *balance* says how the thinning is shared: at 0 it all falls on
+nodes, which suits sparse graphs, and at 1 on edges, which suits dense ones.
 
-The *pilot* is a uniform sample of edges, taken before the rounds. A node's *hits* are its edges
-in the pilot. A *degree class* is a guessed degree, on a log scale in one byte (degrees.py).
+The *pilot* is a uniform sample of edges, and a node's *hits* are its edges there. A *degree class*
+is a guessed degree on a log scale. An edge's *marks* are the bits it sets in the linear counter.
 """
 
 from collections.abc import Callable
@@ -28,9 +28,9 @@ _NODE_POWER = 0.7
 """A node's probability goes with this power of its degree. More steadies the hubs' cycles, and
 leaves fewer of those among ordinary nodes in the sample."""
 _EDGE_POWER = 0.45
-"""The same trade for an edge's sampling weight, as a power of the degree at each end."""
+"""An edge's sampling weight goes with this power of each end's degree, with the same trade."""
 _TIE_POWER = 0.02
-"""At balance 0, edges go only if too many came by chance: nearly evenly, but the hubs' last."""
+"""Replaces _EDGE_POWER at balance 0, so that a sample too full evicts the hubs' edges last."""
 _MARK_POWER = 0.6
 """An edge's marks go with this power of its ends' degrees. More follows the count more closely,
 but rests the control variate on fewer edges."""
@@ -43,7 +43,7 @@ _MAX_TURNOVER = 4
 deletions than that are mostly the same edges coming and going."""
 
 _LOG_RANGE, _BISECTIONS = (-60.0, 4.0), 20
-"""Where `_solve` searches, which holds any graph's scales, and its steps, for five digits."""
+"""The range of logarithms that `_solve` searches, and its steps, which give five digits."""
 _STORED_NAMES = {
     "counter_entries": "tally_entries",
     "mark_scale": "tally_scale",
@@ -54,12 +54,8 @@ _STORED_NAMES = {
 """What checkpoints call these fields of a Design."""
 
 
-class Allotment(NamedTuple):
-    """Divisors of the budget, which size the hub table and the linear counter.
-
-    The table gets at most budget // per_hub entries, and the counter budget //
-    per_counter_entry. The edge sample is smaller by what they take.
-    """
+class BudgetSplit(NamedTuple):
+    """Divisors of the budget that size the hub table and linear counter. Edges get the rest."""
 
     per_hub: int
     """Less gives better degree guesses."""
@@ -67,12 +63,12 @@ class Allotment(NamedTuple):
     """Less gives a steadier control variate."""
 
 
-FOR_PAIRS, FOR_ONE_ROUND = Allotment(8, 10), Allotment(8, 20)
-"""A lone round has more error of its own, beside which a smaller counter's matters little."""
+FOR_PAIRS, FOR_ONE_ROUND = BudgetSplit(8, 10), BudgetSplit(8, 20)
+"""The splits for two or more rounds, and for one, whose larger error needs no precise counter."""
 
 
 class Rates(NamedTuple):
-    """One round's rules, each an array by degree class."""
+    """One round's sampling rates, each an array indexed by degree class."""
 
     node_probability: Floats
     weight: Floats
@@ -82,7 +78,7 @@ class Rates(NamedTuple):
 
 
 class ClassPairs(NamedTuple):
-    """An amount, added up over edges by the degree classes of their two ends."""
+    """A sparse table with an amount, such as a number of edges, for pairs of degree classes."""
 
     first: Array
     second: Array
@@ -90,16 +86,17 @@ class ClassPairs(NamedTuple):
 
     @classmethod
     def counted(cls, edges: Ints) -> Self:
-        """Keep the pairs that occur in a square table of edges by class."""
+        """Build the sparse table from a dense square one."""
         first, second = np.nonzero(edges)
         return cls(first, second, edges[first, second].astype(float))
 
     def product(self, by_class: Floats) -> Floats:
+        """Return, for each pair, the product of its two classes' values."""
         product: Floats = by_class[self.first] * by_class[self.second]
         return product
 
     def by_class(self, factor: Floats | float) -> Floats:
-        """Return the amounts times a factor, added up at both ends."""
+        """Return, for each class, the sum of amount × factor over the pairs that have it."""
         ends = np.concatenate([self.first, self.second])
         return np.bincount(ends, np.tile(self.amount * factor, 2), CLASSES).astype(float)
 
@@ -109,7 +106,7 @@ class ClassPairs(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """What the pilot taught: the hub table, and the scale of the rates for each balance."""
+    """The sampling design fitted to a pilot: the hub table, and the rates for each balance."""
 
     table: HubTable
     floor: float
@@ -126,7 +123,7 @@ class Design:
     thresholds: Floats
     """For each balance, the priority threshold that is expected to fill the capacity."""
     hub_hits: int = 3
-    """How often the pilot had to hit a hub. The default stands in where a checkpoint lacks it."""
+    """The least hits that made a node a hub. The default is for checkpoints that lack it."""
     deletions: bool = False
     """Whether the pilot saw edges deleted, so that the rounds need a counter that allows for it."""
 
@@ -137,7 +134,7 @@ class Design:
         hits: Indices,
         sampled: Indices,
         pilot: BottomKSample,
-        allotment: Allotment,
+        split: BudgetSplit,
         ranking_entries: int,
     ) -> tuple[Self, Bytes]:
         """Fit a design to the pilot. Return it, and each node's class for judging pilot cycles.
@@ -147,9 +144,9 @@ class Design:
         nodes are classed with one hit less to judge an edge, and with two less to judge a cycle.
         """
         budget, rate = pilot.capacity, min(1.0, pilot.threshold)
-        guesses = DegreeScale.fit(hits, rate, budget // allotment.per_hub)
+        guesses = DegreeScale.fit(hits, rate, budget // split.per_hub)
         table = HubTable.of(ids, guesses.classes(hits))
-        counter_entries = budget // allotment.per_counter_entry
+        counter_entries = budget // split.per_counter_entry
         capacity = budget - ranking_entries - counter_entries - table.hubs
 
         # Edges that came and went fill a round as they filled the pilot, and look like the rest.
@@ -221,7 +218,7 @@ def _count_pairs(ends: Indices, classes: Bytes) -> Ints:
 
 
 def _fit_marks(graph: ClassPairs, degree: Floats, wanted: float) -> float:
-    """Return the scale at which the graph is expected to make so many marks."""
+    """Return the scale at which the graph's edges are expected to make `wanted` marks."""
     marks = graph.product(degree**_MARK_POWER)
     return _solve(lambda scale: graph.total(np.minimum(scale * marks, MAX_MARKS)), wanted)
 

@@ -1,4 +1,4 @@
-"""What the guided method keeps when it has one pass, and so no degrees to go by."""
+"""What the guided method stores when it has one pass, and so knows no degrees."""
 
 import numpy as np
 
@@ -15,12 +15,12 @@ _HUB_AT_OVERFLOW = 32
 """A node with this degree among the first edges settles the choice for edge sampling. More gives
 node sampling to graphs whose cycles sit on a few nodes, and less denies it to sparse ones."""
 _LATE_HUB = 30
-"""So do this many hits in the lookout. That is a far higher bar, since edges that have passed
-cannot be sampled again, and the edge sample may stay as thin as the lookout."""
-_BUDGET_PER_LOOKOUT_EDGE = 5
-"""A larger lookout sees late hubs sooner and measures them better, at the node sample's cost."""
-_LOOK_AGAIN = 0.9
-"""The lookout is searched whenever its rate has fallen to this share: a few times in all."""
+"""A node with this many edges in the side sample ends node sampling. The bar is far higher, since
+edges that have passed cannot be sampled again, so the edge sample may stay as thin as it is."""
+_BUDGET_PER_SIDE_EDGE = 5
+"""A larger side sample sees late hubs sooner and measures them better, at the nodes' cost."""
+_RECHECK_FACTOR = 0.9
+"""The side sample is searched for a hub whenever its rate has fallen by this factor."""
 _LOOK_AHEAD = 4096
 """Records checked at a time when the budget is nearly full. Fewer take more steps over repeats,
 and more make each step dearer where edges come and go."""
@@ -29,9 +29,9 @@ and more make each step dearer where edges come and go."""
 class SinglePass(Collector):
     """Holds the whole graph while it fits, and then samples either edges or nodes, uniformly.
 
-    A graph with hubs needs edge sampling, and one without has too few cycles for it. The edges
-    that first fill the budget decide. Beside a node sample, a small edge sample stays on the
-    lookout, and takes over if a hub appears after all.
+    A graph with hubs needs edge sampling, and one without has too few cycles for it. The edges that
+    first fill the budget decide. A node sample keeps a small *side sample* of edges, which takes
+    over if a hub appears after all.
     """
 
     def __init__(self, budget: int, seed: int) -> None:
@@ -47,16 +47,16 @@ class SinglePass(Collector):
                 self.by_edge.add(batch.take(slice(fitting)))
                 batch = batch.take(slice(fitting, None))
             else:
-                self._choose()
+                self._choose_sampling()
         while self.by_node is not None and len(batch):
             piece, batch = batch.take(slice(self._budget)), batch.take(slice(self._budget, None))
             self.by_edge.add(piece)
             self._offer_nodes(piece)
-            if self.by_edge.rate < _LOOK_AGAIN * self._searched_at:
-                self.look_out()
+            if self.by_edge.rate < _RECHECK_FACTOR * self._searched_at:
+                self.check_for_hub()
         self.by_edge.add(batch)
 
-    def look_out(self) -> None:
+    def check_for_hub(self) -> None:
         """Give up the node sample if the edge sample shows a hub."""
         self._searched_at = self.by_edge.rate
         if self.by_node is not None and self.most_hits() >= _LATE_HUB:
@@ -112,15 +112,15 @@ class SinglePass(Collector):
             new &= batch.present
         return int(np.searchsorted(np.cumsum(new), room, side="right"))
 
-    def _choose(self) -> None:
+    def _choose_sampling(self) -> None:
         if self.most_hits() < _HUB_AT_OVERFLOW:
             self._begin_nodes()
         self._whole = False
 
     def _begin_nodes(self) -> None:
-        held, lookout = self.by_edge.sample.to_arrays(), self._budget // _BUDGET_PER_LOOKOUT_EDGE
-        self.by_edge.sample.resize(lookout)
-        self._whole, self.by_node = False, BottomKSample(self._budget - lookout)
+        held, side_edges = self.by_edge.sample.to_arrays(), self._budget // _BUDGET_PER_SIDE_EDGE
+        self.by_edge.sample.resize(side_edges)
+        self._whole, self.by_node = False, BottomKSample(self._budget - side_edges)
         for batch in batches_of(held):
             self._offer_nodes(batch)
 

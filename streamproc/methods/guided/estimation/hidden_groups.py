@@ -1,7 +1,7 @@
-"""How large a tightly knit group of nodes could be missing from the samples, or mostly so.
+"""Warns of a dense group of nodes whose cycles the samples could have missed.
 
-No interval can allow for cycles of which the samples hold no trace. But the design says which
-groups it is all but sure to meet, so the result can say what the largest other one would add.
+No interval can allow for cycles that left no trace. But the inclusion probabilities say which
+cliques and complete bipartite groups would surely show, and so how large another could be.
 """
 
 from dataclasses import replace
@@ -16,12 +16,12 @@ from streamproc.methods.guided.sampling.degrees import DegreeScale
 from streamproc.methods.guided.sampling.design import Rates
 
 SIZES = np.unique(np.rint(2 ** np.arange(1, 24, 0.25)))
-"""The sides of the groups considered, which are their nodes' degrees too."""
-_HIDDEN = 0.05
-"""A group could be hiding if the samples miss it this often."""
-_MOSTLY = 0.8
-"""Or if they miss this share of its cycles. Less warns of groups that would show well enough to
-widen the interval themselves. Set by the clumps table of benchmarks.accuracy."""
+"""The sizes tried for a clique or for a side of a bipartite group, and so for degrees."""
+_MISS_PROBABILITY = 0.05
+"""A group could be hiding if the samples miss it with at least this probability."""
+_MISSED_SHARE = 0.8
+"""A group that is partly seen counts if this share of its cycles could be missing. Less warns of
+groups that widen the interval themselves. Set by the clumps table of benchmarks.accuracy."""
 _SHARE_OF_MARGIN, _SHARE_OF_COUNT = 0.5, 0.05
 """Hidden cycles within both shares need no warning. Less warns on graphs whose intervals hold, and
 more lets clumps through. Set by the graphs and clumps tables of benchmarks.accuracy."""
@@ -32,21 +32,22 @@ _MAX_HITS = 25
 """A node that the pilot is expected to hit this often is known well, and cannot hide."""
 
 
-class Clump(NamedTuple):
+class Group(NamedTuple):
+    """A group's number of nodes, and how many of its cycles could be missing."""
+
     nodes: int
     cycles: float
-    """Those of its cycles that could be missing."""
 
 
-class Exposure(NamedTuple):
-    """How one round treats a node of each degree in SIZES, up to the largest that could hide."""
+class InclusionRates(NamedTuple):
+    """A round's probabilities for a node of each degree in SIZES that is small enough to hide."""
 
     kept: Floats
     """The probability that it is kept."""
     edge_factor: Floats
     """The product at an edge's two ends is its probability, given that they are kept."""
     overlooked: Floats
-    """The probability that the pilot takes it for an ordinary node, which no round puts right."""
+    """The probability that the pilot sample takes it for an ordinary node, not a hub."""
     ordinary_kept: float
 
     @classmethod
@@ -67,22 +68,22 @@ class Exposure(NamedTuple):
         ones = np.ones(np.searchsorted(SIZES, max_degree) + 1)[: len(SIZES)]
         return cls(node_probability * ones, edge_probability**0.5 * ones, ones, node_probability)
 
-    def largest_hidden(self, rounds: int, edges: float) -> Clump:
+    def largest_hidden(self, rounds: int, edges: float) -> Group:
         """Return the clique or complete bipartite group that could hide the most cycles."""
         groups = self._clique(rounds, edges), self._bipartite(rounds, edges)
         return max(groups, key=lambda group: group.cycles)
 
-    def _clique(self, rounds: int, edges: float) -> Clump:
+    def _clique(self, rounds: int, edges: float) -> Group:
         nodes = SIZES[: len(self.kept)]
         cycles = nodes * (nodes - 1) * (nodes - 2) * (nodes - 3) / 8
         edge_probability = np.minimum(1, self.edge_factor**2)
-        met = _at_least(4, nodes, self.kept)
-        met *= _edges_suffice(cycles * (self.kept * edge_probability) ** 4 / met)
-        wholly = (1 - met) ** rounds >= _HIDDEN
+        met = _binomial_tail(4, nodes, self.kept)
+        met *= _any_cycle_probability(cycles * (self.kept * edge_probability) ** 4 / met)
+        wholly = (1 - met) ** rounds >= _MISS_PROBABILITY
         share = np.maximum(wholly, self._share_overlooked(nodes, 4, rounds))
         return _largest(nodes, cycles * share * (nodes * (nodes - 1) / 2 <= edges))
 
-    def _bipartite(self, rounds: int, edges: float) -> Clump:
+    def _bipartite(self, rounds: int, edges: float) -> Group:
         # Rows are the smaller side, whose nodes have the larger side's size as their degree.
         sizes = SIZES[: len(self.kept)]
         few, many = sizes[:, None], sizes[None, :]
@@ -91,31 +92,31 @@ class Exposure(NamedTuple):
         cycles = few * (few - 1) * many * (many - 1) / 4
 
         def missed(few_kept: Floats | float) -> Floats:
-            sides_met = _at_least(2, few, few_kept) * _at_least(2, many, many_kept)
+            sides_met = _binomial_tail(2, few, few_kept) * _binomial_tail(2, many, many_kept)
             expected = cycles * (few_kept * many_kept * edge_probability**2) ** 2
-            return (1 - sides_met * _edges_suffice(expected / sides_met)) ** rounds
+            return (1 - sides_met * _any_cycle_probability(expected / sides_met)) ** rounds
 
         all_overlooked = self.overlooked**few * missed(self.ordinary_kept)
-        wholly = np.maximum(missed(few_kept), all_overlooked) >= _HIDDEN
+        wholly = np.maximum(missed(few_kept), all_overlooked) >= _MISS_PROBABILITY
         share = np.maximum(wholly, self._share_overlooked(few, 2, rounds))
         return _largest(few + many, cycles * share * ((few <= many) & (few * many <= edges)))
 
     def _share_overlooked(self, nodes: Floats, per_cycle: int, rounds: int) -> Floats:
         """Return the share of a group's cycles that could be missing though the rest is seen.
 
-        The pilot finds some of its nodes and overlooks the others. A round that keeps j of the
-        latter holds no cycle with more than j of them, of the `per_cycle` that a cycle takes.
+        The pilot takes some of its nodes for hubs and overlooks the others. A round that keeps j of
+        the latter misses every cycle with more than j of them among its `per_cycle` nodes.
         """
         usual = nodes * self.overlooked >= per_cycle
         share = np.zeros(usual.shape)
         for needed in range(per_cycle, 0, -1):
-            too_few = 1 - _at_least(needed, nodes, self.overlooked * self.ordinary_kept)
-            needing = _at_least(needed, np.array(float(per_cycle)), self.overlooked)
-            share = np.where(usual & (too_few**rounds >= _HIDDEN), needing, share)
-        return share * (share >= _MOSTLY)
+            too_few = 1 - _binomial_tail(needed, nodes, self.overlooked * self.ordinary_kept)
+            needing = _binomial_tail(needed, np.array(float(per_cycle)), self.overlooked)
+            share = np.where(usual & (too_few**rounds >= _MISS_PROBABILITY), needing, share)
+        return share * (share >= _MISSED_SHARE)
 
 
-def with_warning(estimate: Estimate, hidden: Clump, budget: int) -> Estimate:
+def with_warning(estimate: Estimate, hidden: Group, budget: int) -> Estimate:
     """Add a warning to the estimate if the hidden group could well take the count past `high`."""
     if estimate.high is None:
         return estimate
@@ -131,8 +132,8 @@ def with_warning(estimate: Estimate, hidden: Clump, budget: int) -> Estimate:
     return replace(estimate, warnings=(*estimate.warnings, warning))
 
 
-def _at_least(wanted: int, nodes: Floats, probability: Floats | float) -> Floats:
-    """Return the binomial probability that so many of the nodes are kept."""
+def _binomial_tail(wanted: int, nodes: Floats, probability: Floats | float) -> Floats:
+    """Return the probability that at least `wanted` of the nodes are kept."""
     probability = np.minimum(probability, 1 - 1e-9)
     exactly = (1 - probability) ** nodes
     fewer = np.zeros_like(exactly)
@@ -143,17 +144,17 @@ def _at_least(wanted: int, nodes: Floats, probability: Floats | float) -> Floats
     return enough
 
 
-def _edges_suffice(expected_cycles: Floats) -> Floats:
+def _any_cycle_probability(expected_cycles: Floats) -> Floats:
     """Return the chance that the edges among kept nodes hold a cycle, were cycles independent."""
     return -np.expm1(-expected_cycles)
 
 
-def _largest(nodes: Floats, cycles: Floats) -> Clump:
+def _largest(nodes: Floats, cycles: Floats) -> Group:
     at = np.argmax(cycles)
-    return Clump(int(nodes.flat[at]), float(cycles.flat[at]))
+    return Group(int(nodes.flat[at]), float(cycles.flat[at]))
 
 
 def _rounded_up(number: float) -> int:
-    """To two digits."""
+    """Round up to two significant digits."""
     unit: int = 10 ** max(int(log10(number)) - 1, 0)
     return unit * ceil(number / unit)

@@ -1,12 +1,11 @@
 """A live estimate that includes the new hubs that the watch has found.
 
-The watch's edges replace the round's at these suspects, whose few older edges are lost. A cycle
-that uses edges of both needs its other nodes kept by the round. One that lies wholly in the
-watch does not, so those are taken out and counted again from all of the watch's edges.
-
 The *round* (`main`) is the full run's sample, which keeps nodes by their guessed degrees. The
-*watch* (watch.py) samples the edges that came since. A *suspect* is a node with far more of
-those than its guess. The *focus* is the watch's second sample, of edges at suspects only.
+*watch* (watch.py) samples the edges that came since. A *suspect* is a node with far more of those
+than its guess. The *focus* is the watch's second sample, of edges at suspects only.
+
+At suspects, the watch's edges replace the round's. A cycle with edges of both needs its other nodes
+kept by the round. One wholly in the watch does not, so those are counted separately.
 """
 
 from dataclasses import replace
@@ -22,17 +21,17 @@ from streamproc.graph.numbering import pairs_of
 from streamproc.methods.contract import Estimate
 from streamproc.methods.exact import leaders
 from streamproc.methods.guided.estimation.horvitz_thompson import HorvitzThompson, dot
-from streamproc.methods.guided.estimation.interval import Extent, bounded
+from streamproc.methods.guided.estimation.interval import EdgeCounts, with_interval
 from streamproc.methods.guided.estimation.sampled_graph import Probabilities, SampledGraph
 from streamproc.methods.guided.live.watch import Watched, touching
 from streamproc.methods.guided.sampling.collectors import Round
 from streamproc.methods.guided.sampling.degrees import CLASSES
 from streamproc.sketches.linear_counter import Total
 
-_SURE_SIGHTING = 12.0
+_CYCLES_TO_SHOW = 12.0
 """Two hubs whose cycles are expected this often in a sample show at least one in 95% of them."""
-_GENEROUS = 10.0
-"""Deviations allowed to the rest of the graph when it shows too few cycles to bound itself."""
+_FALLBACK_DEVIATIONS = 10.0
+"""Standard deviations in the upper bound of the other cycles, if too few of them were sampled."""
 _SUSPECT = CLASSES - 1
 """The class given to suspects. It stands for a degree that no node reaches."""
 
@@ -53,14 +52,14 @@ def with_suspects(main: Round, watched: Watched, top: int) -> tuple[Estimate, fl
     rest = Total(max(joint.total - twice.total, 0), max(joint.variance - twice.variance, 0))
     count = Total(rest.value + alone.total, rest.variance + alone.variance)
     signed = (joint, 1), (twice, -1), (alone, 1)
-    edges = sum(sign * part.extent.edges for part, sign in signed)
+    edges = sum(sign * part.sizes.edges for part, sign in signed)
     held = max(joint.graph.lists.edges, 1)
-    estimate, calm = (bounded(each, Extent(edges, held)) for each in (count, rest))
+    estimate, of_rest = (with_interval(each, EdgeCounts(edges, held)) for each in (count, rest))
 
     # The watch may be too thin to show the suspects' cycles, but their degrees limit them.
     allowed, hidden = _limits(alone)
-    generous = rest.value + _GENEROUS * (rest.variance**0.5 + (edges / held) ** 2)
-    rest_high = calm.high or (generous if generous < allowed else inf)
+    fallback = rest.value + _FALLBACK_DEVIATIONS * (rest.variance**0.5 + (edges / held) ** 2)
+    rest_high = of_rest.high or (fallback if fallback < allowed else inf)
     high = min((estimate.high or inf) + hidden, rest_high + allowed)
     if high < inf:
         value = min(estimate.value, rest.value + allowed)
@@ -78,9 +77,9 @@ def _joined(main: Round, suspects: Ids, new: Ids) -> Ids:
     held = main.sample.pairs()
     pairs, count = allocate((len(held) + len(new), 2), np.uint64), 0
     for rows in blocks(len(held)):
-        calm = held[rows][~touching(held[rows, 0], held[rows, 1], suspects)]
-        pairs[count : count + len(calm)] = calm
-        count += len(calm)
+        others = held[rows][~touching(held[rows, 0], held[rows, 1], suspects)]
+        pairs[count : count + len(others)] = others
+        count += len(others)
     pairs[count : count + len(new)] = new
     return truncate(pairs, count + len(new))
 
@@ -104,14 +103,11 @@ def _count(main: Round, watched: Watched, pairs: Ids, by_class: Floats) -> Horvi
     at_suspect = np.maximum(kinds.first, kinds.second) == _SUSPECT
     edges = [np.where(at_suspect, rate, main.edge_probability(kinds)) for rate in watched.rates]
     held = Probabilities(np.append(by_class[:_SUSPECT], 1), np.concatenate(edges))
-    return HorvitzThompson.of(graph.with_edges_apart(_in_focus(graph, watched)), held)
+    return HorvitzThompson.of(graph.with_separate_kinds(_in_focus(graph, watched)), held)
 
 
 def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
-    """Return the places in the suspects' neighbour lists of the edges that the focus holds.
-
-    These were sampled at the focus's own rate, so they are weighted apart.
-    """
+    """Return the entries, in the suspects' neighbour lists, of the edges that the focus holds."""
     assert graph.ids is not None
     suspects = np.flatnonzero(graph.classes == _SUSPECT)
     entries, degrees = graph.lists.entries(suspects), graph.lists.degrees(suspects)
@@ -143,9 +139,8 @@ def _leaders(
 def _limits(watch: HorvitzThompson) -> tuple[float, float]:
     """Return the most cycles that the suspects' degrees allow, and the most that may go unseen.
 
-    A cycle of the watch's edges has two suspects opposite each other, and two nodes are opposite
-    in at most d choose 2 cycles, where d is the smaller degree. The second figure is how many
-    cycles all pairs of suspects could have with none showing in the sample.
+    A cycle of the watch's edges has two suspects opposite each other, and two nodes are opposite in
+    at most d choose 2 cycles, where d is the smaller degree.
     """
     graph, probability = watch.graph, watch.held.edge
     rows, least = graph.classes == _SUSPECT, probability[graph.kinds.amount > 0].min()
@@ -153,5 +148,5 @@ def _limits(watch: HorvitzThompson) -> tuple[float, float]:
     at_most = graph.at_nodes(1 / probability) + 2 * deviation
     degrees = np.sort(at_most[rows])[::-1]
     larger = np.arange(len(degrees), dtype=float)  # each suspect pairs with the larger ones
-    hidden = _SURE_SIGHTING * larger.sum() * (least**-4 - 1)
+    hidden = _CYCLES_TO_SHOW * larger.sum() * (least**-4 - 1)
     return dot(larger, degrees, degrees - 1) / 2, float(hidden)
