@@ -1,9 +1,10 @@
 """The Python interface. Each keyword matches the flag and the setting of the same name."""
 
 import os
-from collections.abc import Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Set
 from contextlib import closing
 from dataclasses import replace
+from datetime import tzinfo
 from typing import Any, TypeVar, Unpack
 
 from streamproc.api.keywords import (
@@ -19,9 +20,11 @@ from streamproc.api.progress import progress_line
 from streamproc.engine import jobs
 from streamproc.engine.node_counts import count_nodes
 from streamproc.engine.options import Options
-from streamproc.engine.result import Report, Result, Verdict
+from streamproc.engine.result import Host, Report, Result, Verdict
 from streamproc.engine.series import count_series
-from streamproc.engine.units import parse_step
+from streamproc.engine.units import parse_moment, parse_step
+from streamproc.errors import UsageError
+from streamproc.sources.objects import time_zones
 
 Edges = str | os.PathLike[str] | Any
 R = TypeVar("R", bound=Report)
@@ -31,7 +34,7 @@ R = TypeVar("R", bound=Report)
 def count(edges: Edges, **keywords: Unpack[CountKeywords]) -> Result:
     """Count the four-cycles: exactly if the graph fits the budget, else with a 95% interval."""
     with naming_keywords(), progress_line(keywords.get("progress")) as observer:
-        result = _reworded(jobs.count(edges, _options(keywords), observer))
+        result = _reworded(jobs.count(edges, _options(edges, keywords), observer))
     warn(result.warnings)
     return result
 
@@ -44,7 +47,7 @@ def detect(edges: Edges, **keywords: Unpack[DetectKeywords]) -> Verdict:
     Without `at_least`, the least number that the budget allows is taken: see `Verdict.ruled_out`.
     """
     with naming_keywords(), progress_line(keywords.get("progress")) as observer:
-        options = _options({**keywords, "method": "paper"})
+        options = _options(edges, {**keywords, "method": "paper"})
         verdict = _reworded(jobs.detect(edges, options, observer))
     warn(verdict.warnings)
     return verdict
@@ -58,7 +61,7 @@ def node_counts(edges: Edges, **keywords: Unpack[NodeCountKeywords]) -> Any:
     by text. A graph with more edges than `budget` is refused.
     """
     with naming_keywords(), progress_line(keywords.get("progress")) as observer:
-        result, table = count_nodes(edges, _options(keywords), observer)
+        result, table = count_nodes(edges, _options(edges, keywords), observer)
     warn(_reworded(result).warnings)
     return table
 
@@ -71,7 +74,7 @@ def series(edges: Edges, *, every: Length, **keywords: Unpack[SeriesKeywords]) -
     They are `window` long, or else `every`. A result's `as_of` is the end of its window.
     """
     with naming_keywords():
-        options, step = _options(keywords), parse_step(every)
+        options, step = _options(edges, keywords), parse_step(every)
     return _each_window(edges, options, step, keywords.get("progress"))
 
 
@@ -93,13 +96,29 @@ def _each_window(
                 yield result
 
 
-def _options(keywords: Mapping[str, Any]) -> Options:
+def _options(edges: Edges, keywords: Mapping[str, Any]) -> Options:
+    """Check the keywords, after turning a notebook's objects into what settings hold."""
     values = {name: value for name, value in keywords.items() if name != "progress"}
+    if "every" in values:
+        raise UsageError("every: this keyword belongs to streamproc.series")
+    if isinstance(values.get("timezone"), tzinfo):
+        values["timezone"] = str(values["timezone"])
+    for name in ("exclude", "only", "expected"):
+        if isinstance(hosts := values.get(name), list):  # such as a result's `top`
+            values[name] = [host.label if isinstance(host, Host) else host for host in hosts]
     if hasattr(values.get("columns"), "__array__"):  # such as a pandas Index
         values["columns"] = list(values["columns"])
-    if getattr(values.get("only"), "shape", None) == (0,):  # refused, whereas [] means no filter
-        values["only"] = iter(())
-    return Options.checked(values)
+    if isinstance(only := values.get("only"), Set) or getattr(only, "shape", None) == (0,):
+        values["only"] = iter(values["only"])  # refused if empty, whereas [] means no filter
+    options = Options.checked(values)
+    naive = options.as_of and options.as_of != parse_moment(values["as_of"], "Etc/GMT-1")
+    if naive and not values.get("timezone") and (zones := time_zones(edges) - {"UTC"}):
+        doubt = (
+            "as_of= names no zone and is taken as UTC, though the table's times are in "
+            f"{min(zones)}: give timezone= to say which is meant"
+        )
+        warn([doubt], depth=2)
+    return options
 
 
 def _reworded(report: R) -> R:

@@ -8,7 +8,7 @@ import inspect
 import os
 import textwrap
 from collections.abc import Callable, Iterable, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from typing import Annotated, Any, Literal, TypedDict, TypeVar, get_args, get_type_hints
 
 import numpy as np
@@ -46,7 +46,7 @@ class _Common(TypedDict, total=False):
     exclude: Annotated[
         Hosts,
         "Leave out edges with an end among these addresses, subnets or labels: a list, text with "
-        "commas, or the path of a file with one a line.",
+        "commas, or the path of a file with one a line. An array or a column never names files.",
     ]
     only: Annotated[Hosts, "Keep only edges with an end among these. An empty list is no filter."]
     exclude_ports: Annotated[
@@ -55,7 +55,7 @@ class _Common(TypedDict, total=False):
     format: Annotated[str | None, 'The files\' format, such as "zeek". None recognises it.']
     header: Annotated[bool | None, "Whether a file's first row names columns. None recognises it."]
     encoding: Annotated[str | None, 'The encoding of text that is not UTF-8, such as "cp1252".']
-    timezone: Annotated[str, "The zone of times that name none, in the input and in `as_of`."]
+    timezone: Annotated[str | tzinfo, "The zone of naive times, in the input and in `as_of`."]
     time_format: Annotated[
         str | None, '"day-first", "month-first" or a strptime pattern, for times that leave doubt.'
     ]

@@ -76,7 +76,7 @@ def naming_keywords() -> Iterator[None]:
             logger.removeFilter(reword)
 
 
-def warn(messages: Iterable[str]) -> None:
-    """Issue each message as a warning, at the line that called the public function."""
+def warn(messages: Iterable[str], depth: int = 1) -> None:
+    """Issue each message as a warning at the user's line, `depth` calls above the caller."""
     for message in messages:
-        warnings.warn(message, StreamprocWarning, stacklevel=3)
+        warnings.warn(message, StreamprocWarning, stacklevel=2 + depth)

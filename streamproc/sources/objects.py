@@ -7,12 +7,13 @@ import sys
 from collections.abc import Iterable, Mapping
 from ipaddress import IPv4Address, IPv6Address
 from itertools import chain
+from numbers import Real
 from typing import Any
 from uuid import UUID
 
 import numpy as np
 
-from streamproc.errors import InputError
+from streamproc.errors import InputError, quoted
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.recognition.doubts import unordered_sides
 from streamproc.formats.recognition.sample import SAMPLE_ROWS
@@ -22,9 +23,17 @@ from streamproc.sources.graphs import igraph_pairs, labelled_pairs, networkx_pai
 
 _NAMED_BY_TEXT = tuple, frozenset, UUID, IPv4Address, IPv6Address
 """The types of node, beside numbers and text, that pairs may hold."""
+_UNREAD_ATTRIBUTES = (
+    "the edges' attributes are not read: give a table, such as networkx.to_pandas_edgelist(graph)"
+)
 
 
 def source_of(edges: Any, options: ReadOptions) -> RowSource:
+    """Return a source of the object's edges, or raise InputError if it would be misread."""
+    if options.times and (_is_from("networkx", edges) or _is_from("igraph", edges)):
+        raise InputError(_UNREAD_ATTRIBUTES)
+    if isinstance(edges, np.ndarray) and not edges.dtype.names and np.ma.is_masked(edges):
+        raise InputError("the array has masked values: give numpy.ma.compress_rows(edges)")
     if _is_from("networkx", edges):
         return _from_pairs(networkx_pairs(edges, sided=options.bipartite), options)
     if _is_from("igraph", edges):
@@ -77,10 +86,18 @@ def _from_pairs(pairs: Any, options: ReadOptions, *, oblong: bool = False) -> Ro
 
 
 def _from_matrix(matrix: Any, options: ReadOptions) -> RowSource:
-    """As in Matrix Market, the rows and the columns of an oblong matrix are different nodes."""
+    """Read a sparse matrix. Unless it is square, its rows and columns are different nodes."""
     pairs, oblong = np.column_stack(matrix.nonzero()), matrix.shape[0] != matrix.shape[-1]
     source = _from_pairs(pairs, options, oblong=oblong)
-    if not (oblong or options.bipartite or _is_symmetric(pairs)):
+    if oblong or not len(pairs):
+        return source
+    if options.bipartite and not matrix.diagonal().any() and _is_symmetric(pairs):
+        source.warnings = (
+            "the matrix looks like an adjacency matrix, and --bipartite makes two nodes of row i "
+            "and column i, which counts each cycle twice: leave it out, or give the biadjacency "
+            "matrix",
+        )
+    elif not (options.bipartite or _is_symmetric(pairs)):
         source.warnings = (
             "the square matrix is not symmetric, and row i and column i are taken for one node: "
             "give --bipartite if it is a biadjacency matrix, or else add its transpose to it",
@@ -99,14 +116,18 @@ def _from_rows(rows: list[Any], options: ReadOptions) -> RowSource:
     kinds = set(map(type, rows))
     if rows and all(issubclass(kind, Mapping) for kind in kinds):
         return _from_table(rows, options)
+    shape = getattr(rows[0], "shape", ()) if rows else ()
+    if len(shape) > 1 or (len(rows) == 2 and shape not in ((), (2,))):
+        raise InputError(
+            "this holds several tables or columns, not pairs: join them into one, as "
+            "pandas.concat(tables) or zip(sources, destinations) does"
+        )
     if not rows or not all(issubclass(kind, tuple | list) for kind in kinds):
         return _from_pairs(rows, options)
     widths = set(map(len, rows))
     if min(widths) > 2 and all(isinstance(row[-1], Mapping) for row in rows):
         if options.times or options.columns:
-            raise InputError(
-                "the edges' attributes are not read: give networkx.to_pandas_edgelist(graph)"
-            )
+            raise InputError(_UNREAD_ATTRIBUTES)
         rows = [row[:2] for row in rows]
     elif widths != {2}:
         named = options.columns or hasattr(rows[0], "_fields")
@@ -118,4 +139,30 @@ def _from_rows(rows: list[Any], options: ReadOptions) -> RowSource:
     source = _from_pairs(labelled_pairs(rows) if by_text else rows, options)
     if options.bipartite and label_kinds == {str}:
         source.warnings = tuple(unordered_sides([(a, b) for a, b in rows[:SAMPLE_ROWS]]))
+    if by_text and (_pairs_with_values(rows, 0) or _pairs_with_values(rows, 1)):
+        source.warnings = (
+            f"{quoted(repr(rows[0]))} is taken for an edge between a pair and a number: "
+            "give the pairs alone if they are the edges",
+        )
     return source
+
+
+def _pairs_with_values(rows: list[Any], side: int) -> bool:
+    """Return whether each row has a pair on this side and a number, as a Counter's items have."""
+    return all(
+        isinstance(row[side], tuple) and len(row[side]) == 2 and isinstance(row[1 - side], Real)
+        for row in rows
+    )
+
+
+def time_zones(table: Any) -> set[str]:
+    """Return the zones of the timestamps in a pandas, Polars or Arrow table, or in its index."""
+    if _is_from("pandas", table) and hasattr(table, "iloc"):
+        kinds = [level.dtype for level in getattr(table.index, "levels", [table.index])]
+        kinds += table.dtypes.tolist() if table.ndim == 2 else [table.dtype]
+    elif hasattr(table, "collect_schema"):
+        kinds = table.collect_schema().dtypes()
+    else:
+        kinds = getattr(getattr(table, "schema", None), "types", [])
+    kinds = [getattr(kind, "pyarrow_dtype", kind) for kind in kinds]
+    return {str(z) for kind in kinds for n in ("tz", "time_zone") if (z := getattr(kind, n, None))}

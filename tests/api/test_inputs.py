@@ -1,6 +1,8 @@
 """A notebook's objects give the count that brute force gives, or a warning or a refusal."""
 
+import re
 import uuid
+from collections import Counter
 from datetime import timedelta
 
 import igraph
@@ -117,6 +119,17 @@ def test_a_doubtful_reading_gets_a_warning(edges, message, pairs):
         (F.groupby("src").agg(list), {}, "holds list"),
         (ODD.who.value_counts(), {}, "two columns"),
         (F, {"only": F.src[F.src < 0]}, "the list is empty"),
+        (F, {"only": set()}, "the list is empty"),
+        (F, {"exclude": F.src == 3}, "is no host"),
+        (F, {"exclude": pl.col("src") == 3}, "is no host"),
+        (F, {"exclude": lambda node: node == 3}, "is no host"),
+        (F, {"exclude": re.compile("3")}, "is no host"),
+        (F, {"only": [F.src.unique()]}, "is no host"),
+        (F, {"every": "1h"}, "belongs to streamproc.series"),
+        (GRAPH, {"window": "1h"}, "attributes are not read"),
+        (np.ma.masked_equal(PAIRS, 3), {}, "masked values"),
+        ([F[:70], F[70:]], {}, "several tables or columns"),
+        ((F.src, F.dst), {}, "several tables or columns"),
         (F, {"exclude": F}, "one column"),
         (F, {"exclude": [2.0**60]}, "too large"),
     ],
@@ -174,6 +187,9 @@ def test_a_directed_graph_without_sides_has_its_sources_on_one():
         ODD[["who", "whom"]].set_index(TIMES.rename("xyz")),
         F.assign(date=TIMES.date).set_index(TIMES),
         F.set_index(TIMES.to_period("min")),
+        F.assign(ts=TIMES.to_period("min")),
+        F.assign(ts=TIMES.to_period("min").astype("category")),
+        pa.table(F.assign(xyz=TIMES.to_period("min"))),
         ODD.assign(xyz=TIMES).groupby(["xyz", "who", "whom"]).size(),
         list(zip(F.src, F.dst, TIMES, strict=True)),
     ],
@@ -194,6 +210,56 @@ def test_the_one_column_or_level_of_times_is_the_time(timed):
 def test_a_length_may_be_spelled_as_pandas_and_numpy_do(length):
     end = TIMES.to_numpy()[100]
     assert cycles(F.assign(t=TIMES), window=length, as_of=end) == brute_force(PAIRS[40:101])
+
+
+BERLIN = F.assign(t=TIMES.tz_localize("Europe/Berlin"))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        BERLIN,
+        BERLIN.set_index("t"),
+        BERLIN.set_index(["src", "dst"]).t,
+        BERLIN.convert_dtypes(dtype_backend="pyarrow"),
+        pl.from_pandas(BERLIN).lazy(),
+        pa.table(BERLIN),
+    ],
+    ids=lambda _: "",
+)
+def test_a_naive_end_beside_zoned_times_gets_a_warning(table):
+    with pytest.warns(StreamprocWarning, match="times are in Europe/Berlin") as issued:
+        assert cycles(table, window="2h", as_of=TIMES[100]) == brute_force(PAIRS[70:131])
+    assert issued[0].filename == __file__
+    for end in ({"as_of": BERLIN.t[100]}, {"as_of": TIMES[100], "timezone": BERLIN.t.dt.tz}):
+        assert cycles(table, window="2h", **end) == brute_force(PAIRS[40:101])
+
+
+def test_edges_paired_with_numbers_get_a_warning():
+    for rows in (Counter(list(GRAPH.edges)).most_common(), enumerate(GRAPH.edges)):
+        with pytest.warns(StreamprocWarning, match="give the pairs alone"):
+            assert cycles(rows) == 0
+
+
+def test_an_adjacency_matrix_taken_as_bipartite_gets_a_warning():
+    adjacency = nx.to_scipy_sparse_array(nx.complete_bipartite_graph(5, 5))
+    with pytest.warns(StreamprocWarning, match="looks like an adjacency matrix"):
+        assert cycles(adjacency, bipartite=True) == 200
+    assert cycles(adjacency[:5, 5:], bipartite=True) == 100
+
+
+@pytest.mark.parametrize("spelling", ["@user{}", "file{}.txt", "10.0.{}.0/24"])
+def test_a_column_of_hosts_matches_labels_that_look_like_files_or_subnets(spelling):
+    hosts = pd.Series([3, 5]).map(spelling.format)
+    rest = PAIRS[~np.isin(PAIRS, [3, 5]).any(axis=1)]
+    assert cycles(F.map(spelling.format), exclude=hosts) == brute_force(rest) < CYCLES
+
+
+def test_hosts_may_be_a_results_top_or_an_array_of_no_dimension():
+    top = streamproc.count(F, top=1).top
+    node = np.array(int(top[0].label))
+    rest = brute_force(PAIRS[(node != PAIRS).all(axis=1)])
+    assert cycles(F, exclude=top) == cycles(F, exclude=node) == rest < CYCLES
 
 
 def test_days_are_lengths_and_months_are_not():

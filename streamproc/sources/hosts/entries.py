@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from ipaddress import IPv4Network, IPv6Network, ip_network
 from pathlib import Path
 from typing import Any
@@ -19,16 +19,21 @@ _RANGE = re.compile(r"\d+(\.\d+){3}-[\d.]+|\d+\.[\d.]*\*[\d.*]*")
 
 
 def read_entries(given: object) -> tuple[str, ...]:
-    """Return the sorted entries, with those of any files. Raise ValueError for a bad one."""
+    """Return the sorted entries, with those of any files. Raise ValueError for a bad one.
+
+    An array or a table's column holds only hosts, so "@name" in it is a label and not a file.
+    """
     if len(getattr(given, "shape", ())) > 1:
         raise ValueError("give one column of hosts, not a table")
     items: Iterable[object] = [given]
     if isinstance(given, str):
         items = given.split(",")
+    elif isinstance(given, np.ndarray):
+        items = given.ravel()
     elif isinstance(given, Iterable) and not isinstance(given, bytes | IPv4Network | IPv6Network):
         items = given
-    entries = {entry for item in items for entry in _expanded(item)}
-    return tuple(sorted(entries))
+    files = isinstance(given, str) or not hasattr(given, "__array__")
+    return tuple(sorted({entry for item in items for entry in _expanded(item, files)}))
 
 
 def subnet(entry: str) -> IPv4Network | IPv6Network | None:
@@ -46,10 +51,13 @@ def subnet(entry: str) -> IPv4Network | IPv6Network | None:
     return network
 
 
-def _expanded(item: object) -> Iterator[str]:
+def _expanded(item: object, files: bool) -> Iterator[str]:
+    """Yield the entries that one item stands for. With `files`, text may be a path to read."""
     item = item.as_py() if hasattr(item, "as_py") else item  # an Arrow scalar
     if item is None:
         return
+    if not _can_be_node(item):
+        raise ValueError(f"{quoted(repr(item))} is no host: give addresses, subnets or labels")
     if isinstance(item, os.PathLike):
         yield from _in_file(Path(item))
     elif isinstance(item, bytes):
@@ -58,12 +66,18 @@ def _expanded(item: object) -> Iterator[str]:
         yield from _float_labels(item)
     elif not (entry := str(item).strip()):
         return
-    elif entry.startswith("@"):
+    elif files and entry.startswith("@"):
         yield from _in_file(Path(entry[1:]))
-    elif not subnet(entry) and _names_a_file(entry):
+    elif not subnet(entry) and files and _names_a_file(entry):
         yield from _in_file(Path(entry))
     else:
         yield entry
+
+
+def _can_be_node(item: object) -> bool:
+    """Return False for a mask's value, a pattern, a predicate, a query or a nested list."""
+    selects = isinstance(item, bool | np.bool_ | re.Pattern) or callable(item)
+    return isinstance(item, Hashable) and not (selects or type(item).__module__[:7] == "polars.")
 
 
 def _float_labels(number: float | np.floating[Any]) -> list[str]:

@@ -24,9 +24,8 @@ class HostSet:
 
     def __init__(self, entries: Sequence[str]) -> None:
         subnets = {entry: subnet(entry) for entry in entries}
-        spelled = Labels.from_bytes(
-            [e.encode(errors="surrogateescape") for e in entries if not subnets[e]]
-        )
+        # A subnet is a label too, as the nodes of a routing table are prefixes.
+        spelled = Labels.from_bytes([e.encode(errors="surrogateescape") for e in entries])
         labels = Labels.concatenate([spelled, normalise(spelled)])
         sides = (labels.prefixed(side) for side in (b"", SOURCE_SIDE, DESTINATION_SIDE))
         self._ids = np.unique(np.concatenate([side.ids() for side in sides]))
