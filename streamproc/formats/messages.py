@@ -10,8 +10,6 @@ import numpy as np
 
 from streamproc.errors import InputError, UsageError
 from streamproc.formats.binary.protobuf import FOREIGN_SCHEMA, ProtobufReader
-from streamproc.formats.json.nested import NestedReader
-from streamproc.formats.json.reader import JsonReader
 from streamproc.formats.limits import MAX_MESSAGE_BYTES
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.presets import Family
@@ -21,6 +19,7 @@ from streamproc.formats.recognition.logs import log_reader
 from streamproc.formats.recognition.sample import SAMPLE_ROWS
 from streamproc.formats.recognition.tables import address_table_reader, line_reader
 from streamproc.formats.records import Fault, Reader, Records, no_ports
+from streamproc.formats.scanning import PADDING
 from streamproc.graph.arrays import Ints
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.labels import Labels
@@ -104,12 +103,12 @@ class MessageDecoder:
         if self.reader is None:
             best = replace(Records.join([]), faults=self._unrecognised(messages))
         else:
-            best = _parse_any_shape(self.reader, messages)
+            best = _parse_any_framing(self.reader, messages)
         if len(best.faults) + best.skipped.total() <= self._flows + len(best):
             return best
         before = self.reader
         for reader in self._candidates(messages):
-            records = _parse_any_shape(reader, messages)
+            records = _parse_any_framing(reader, messages)
             if len(records) > self._flows + len(best) or (
                 not self._flows and not len(best) and len(records.faults) < len(best.faults)
             ):
@@ -174,11 +173,8 @@ def _timed_by_message(records: Records, timestamps: Ints) -> Records:
 def _parse(reader: Reader, messages: list[bytes]) -> Records:
     lengths = np.fromiter(map(len, messages), np.int64, len(messages))
     ends = np.cumsum(lengths + 1) - 1
-    data = b"\n".join(messages)
-    if isinstance(reader, ProtobufReader):
-        records = reader.parse_messages(Labels(np.frombuffer(data, np.uint8), ends - lengths, ends))
-    else:
-        records, _ = reader.parse(data, True)
+    data = np.frombuffer(b"\n".join([*messages, b"\n" * PADDING]), np.uint8)
+    records = reader.parse_messages(Labels(data, ends - lengths, ends))
     records = replace(records, offsets=np.searchsorted(ends, records.offsets))
     if not records.faults:
         return records
@@ -187,31 +183,14 @@ def _parse(reader: Reader, messages: list[bytes]) -> Records:
     return replace(records, faults=faults)
 
 
-def _parse_any_shape(reader: Reader, messages: list[bytes]) -> Records:
-    """Parse the messages, and try each bad one again in its format's other framing."""
+def _parse_any_framing(reader: Reader, messages: list[bytes]) -> Records:
+    """Parse the messages. A bad one of protobuf is tried again with or without length prefixes."""
     records = _parse(reader, messages)
-    bad = dict(records.faults)
-    if bad and isinstance(reader, ProtobufReader):
-        other = replace(reader, prefixed=not reader.prefixed)
-        still_bad = dict(_parse(other, messages).faults)
-        # A message that is whole in the other framing is better described by its fault there.
-        saved = {i for i in bad if still_bad.get(i, FOREIGN_SCHEMA) == FOREIGN_SCHEMA}
-        parts = [_parse(other, [m if i in saved else b"" for i, m in enumerate(messages)])]
-    elif bad and isinstance(reader, JsonReader | NestedReader):
-        documents = {i: _parse_document(reader, messages[i]) for i in bad if b"{" in messages[i]}
-        saved = {i for i, part in documents.items() if not part.faults}
-        parts = [
-            replace(documents[i], offsets=np.full(len(documents[i]), i)) for i in sorted(saved)
-        ]
-    else:
+    if not records.faults or not isinstance(reader, ProtobufReader):
         return records
-    if not saved:
-        return records
+    other = replace(reader, prefixed=not reader.prefixed)
+    still_bad = dict(_parse(other, messages).faults)
+    # A message that is whole in the other framing is better described by its fault there.
+    saved = {i for i, _ in records.faults if still_bad.get(i, FOREIGN_SCHEMA) == FOREIGN_SCHEMA}
     rest = _parse(reader, [b"" if i in saved else m for i, m in enumerate(messages)])
-    return Records.join([rest, *parts])
-
-
-def _parse_document(reader: JsonReader | NestedReader, message: bytes) -> Records:
-    """Parse a pretty-printed object, or an array of objects."""
-    array = message.lstrip().startswith(b"[")
-    return replace(reader, lines=False, array=array).parse(message, True)[0]
+    return Records.join([rest, _parse(other, [m * (i in saved) for i, m in enumerate(messages)])])

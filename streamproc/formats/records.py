@@ -111,6 +111,10 @@ class Reader(ABC):
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         """Return the whole records at the start of `data`, and their length. `final` ends input."""
 
+    def parse_messages(self, messages: Labels) -> Records:
+        """Return the records of these messages. Line feeds join and pad them in their buffer."""
+        return self.parse(messages.data.tobytes(), True)[0]
+
     def boundary(self, data: bytes) -> int | None:
         """Return a place in `data` that is between records, wherever `data` was cut from.
 

@@ -9,13 +9,19 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from streamproc.graph.arrays import Bytes
-from streamproc.graph.jit import inline, lean_kernel, load_word
+from streamproc.graph.jit import element_pointer, inline, lean_kernel, load_word
+from streamproc.graph.labels import Labels
 
 STRIDE = 32
 PADDING = 2 * STRIDE
 """How many bytes must follow the last line end of the text that a kernel scans."""
 TAB, LF, CR, SPACE, QUOTE = b'\t\n\r "'
 IS_HEX = np.array([byte in b"0123456789abcdefABCDEF" for byte in range(256)])
+
+
+def one_block(text: bytes, size: int) -> Labels:
+    """Return `text[:size]` as one span of padded data."""
+    return Labels(padded(text, size), np.array([0]), np.array([size]))
 
 
 def padded(text: bytes, size: int) -> Bytes:
@@ -26,34 +32,18 @@ def padded(text: bytes, size: int) -> Bytes:
     return data
 
 
-def whole_lines(text: bytes, margin: int = 0) -> int:
-    """Return the length of the text up to the last line end that `margin` bytes follow."""
-    limit = max(len(text) - margin, 0)
-    end = text.rfind(b"\n", 0, limit) + 1
-    return text.rfind(b"\r", end, limit) + 1 or end
-
-
-def _load_stride(context: Any, builder: Any, kind: Any, data: Any, index: Any) -> Any:
-    array = context.make_array(kind)(context, builder, data)
-    vector = ir.VectorType(ir.IntType(8), STRIDE)
-    address = builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer())
-    return builder.load(address, align=1)
-
-
-def _differences(_typing: Any, a: Any, i: Any, b: Any, j: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = _load_stride(context, builder, signature.args[0], *args[:2])
-        second = _load_stride(context, builder, signature.args[2], *args[2:])
-        unequal = builder.icmp_unsigned("!=", first, second)
-        return builder.zext(builder.bitcast(unequal, ir.IntType(STRIDE)), ir.IntType(64))
-
-    return types.int64(a, types.int64, b, types.int64), emit
+def whole_lines(text: bytes) -> int:
+    """Return the length of the text up to its last line end."""
+    end = text.rfind(b"\n") + 1
+    return text.rfind(b"\r", end) + 1 or end
 
 
 def _comparison(operator: str) -> Any:
     def compare(_typing: Any, data: Any, index: Any, byte: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            text = _load_stride(context, builder, signature.args[0], *args[:2])
+            start = element_pointer(context, builder, signature, args)
+            vector = ir.VectorType(ir.IntType(8), STRIDE)
+            text = builder.load(builder.bitcast(start, vector.as_pointer()), align=1)
             first = builder.insert_element(text.type(None), args[2], ir.IntType(32)(0))
             each = builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), STRIDE)(None))
             holds = builder.icmp_unsigned(operator, text, each)
@@ -64,28 +54,18 @@ def _comparison(operator: str) -> Any:
     return intrinsic(compare)
 
 
-def _lowest_bit(_typing: Any, bits: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], ir.IntType(1)(0))
+def _on_bits(instruction: Callable[[Any, Any], Any]) -> Any:
+    def apply(_typing: Any, bits: Any) -> Any:
+        return types.int64(types.int64), lambda _, builder, __, args: instruction(builder, args[0])
 
-    return types.int64(types.int64), emit
-
-
-def _count_bits(_typing: Any, bits: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ctpop(args[0])
-
-    return types.int64(types.int64), emit
+    return intrinsic(apply)
 
 
 matches: Callable[[Bytes, int, int], int] = _comparison("==")
 """Bit i is set where `data[index + i] == byte`, for i below STRIDE. Unchecked: pad the data."""
-below: Callable[[Bytes, int, int], int] = _comparison("<")
-"""Bit i is set where `data[index + i] < byte`. Unchecked too."""
-differences: Callable[[Bytes, int, Bytes, int], int] = intrinsic(_differences)
-"""Bit k is set where `a[i + k] != b[j + k]`, for k below STRIDE. Unchecked too."""
-lowest_bit: Callable[[int], int] = intrinsic(_lowest_bit)
-count_bits: Callable[[int], int] = intrinsic(_count_bits)
+_below: Callable[[Bytes, int, int], int] = _comparison("<")
+lowest_bit: Callable[[int], int] = _on_bits(lambda build, x: build.cttz(x, ir.IntType(1)(0)))
+count_bits: Callable[[int], int] = _on_bits(lambda build, x: build.ctpop(x))
 
 
 @inline
@@ -123,11 +103,16 @@ def after_mark(data: Bytes, at: int) -> int:
 
 
 @inline
+def _line_ends(data: Bytes, at: int) -> int:
+    return matches(data, at, LF) | matches(data, at, CR)
+
+
+@inline
 def count_line_ends(data: Bytes, size: int) -> int:
     """Return an upper bound on the number of lines in padded data."""
     count = 1
     for at in range(0, size, STRIDE):
-        count += count_bits(matches(data, at, LF) | matches(data, at, CR))
+        count += count_bits(_line_ends(data, at))
     return count
 
 
@@ -135,8 +120,17 @@ def count_line_ends(data: Bytes, size: int) -> int:
 def find_either(data: Bytes, at: int, a: int, b: int) -> int:
     """Return the position of the next `a`, `b` or line end in padded data."""
     while True:
-        found = matches(data, at, a) | matches(data, at, b)
-        found |= matches(data, at, LF) | matches(data, at, CR)
+        found = matches(data, at, a) | matches(data, at, b) | _line_ends(data, at)
+        if found:
+            return at + lowest_bit(found)
+        at += STRIDE
+
+
+@inline
+def find_in_string(data: Bytes, at: int, a: int, b: int) -> int:
+    """Return the position of the next `a`, `b` or control character in padded data."""
+    while True:
+        found = matches(data, at, a) | matches(data, at, b) | _below(data, at, SPACE)
         if found:
             return at + lowest_bit(found)
         at += STRIDE
@@ -147,7 +141,7 @@ def count_before(data: Bytes, at: int, stop: int, a: int, b: int) -> tuple[int, 
     """Return the position of the next `stop` or line end, and the `a` and `b` bytes before it."""
     count = 0
     while True:
-        found = matches(data, at, stop) | matches(data, at, LF) | matches(data, at, CR)
+        found = matches(data, at, stop) | _line_ends(data, at)
         counted = matches(data, at, a) | matches(data, at, b)
         if found:
             return at + lowest_bit(found), count + count_bits(counted & ((found & -found) - 1))

@@ -66,7 +66,8 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(inline="always", error_model="numpy")(function))
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def element_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """In an intrinsic: the address of `args[0][args[1]]`."""
     array = context.make_array(signature.args[0])(context, builder, args[0])
     index = context.cast(builder, args[1], signature.args[1], types.intp)
     return builder.gep(array.data, [index])
@@ -74,7 +75,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 def _load_word(_typing: Any, data: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args)
+        address = element_pointer(context, builder, signature, args)
         return builder.load(builder.bitcast(address, ir.IntType(64).as_pointer()), align=1)
 
     return types.uint64(data, index), emit
@@ -82,7 +83,8 @@ def _load_word(_typing: Any, data: Any, index: Any) -> Any:
 
 def _prefetch(_typing: Any, data: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        element = element_pointer(context, builder, signature, args)
+        address = builder.bitcast(element, cgutils.voidptr_t)
         int32 = ir.IntType(32)
         shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
         function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from streamproc.cores import usable_cores
 from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.records import Fault, Reader, Records
-from streamproc.formats.scanning import PADDING, QUOTE, whole_lines
+from streamproc.formats.scanning import QUOTE, whole_lines
 from streamproc.formats.streams import Content
 from streamproc.formats.tables.reader import TableReader
 from streamproc.graph.batch import EdgeBatch
@@ -111,9 +111,8 @@ class BlockReader:
         """Parse one block. `whole` says that the data ends with a record's end."""
         if final and self.has_grown():
             whole = False
-            if self.reader.textual:  # the blank lines show that the last whole line has ended
-                data = data[: whole_lines(data)] + b"\n" * (PADDING + 1)
+            data = data[: whole_lines(data)] if self.reader.textual else data
         records, used = self.reader.parse(data, whole)
-        if len(data) - used > MAX_RECORD_BYTES + 2 * PADDING:
+        if len(data) - used > MAX_RECORD_BYTES + 1:
             records.faults.append(Fault(used, TOO_LONG))
         return ParsedBlock(at, data, records, self.context.edges_of(records), used, final)

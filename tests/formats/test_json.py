@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamproc.errors import InputError
-from streamproc.formats.json.fields import values_at
-from streamproc.formats.json.framing import frame
+from streamproc.formats.json.scanner import Framing, scan
 from streamproc.formats.limits import MAX_JSON_DEPTH, MAX_RECORD_BYTES
+from streamproc.formats.scanning import one_block
 from streamproc.graph.batch import NO_TIME
 from tests.formats import writers
 from tests.formats.reading import pairs_of, random_flows, skipped_of, times_of
@@ -22,10 +22,10 @@ values = st.recursive(
 
 
 @given(st.lists(st.dictionaries(texts, values, max_size=3), max_size=4), st.booleans())
-def test_frames_are_the_objects_that_were_written(objects, lines):
+def test_records_are_the_objects_that_were_written(objects, lines):
     text = "\n".join(map(json.dumps, objects)) if lines else json.dumps(objects, indent=1)
-    _, frames, _ = frame(text.encode(), True, lines)
-    assert [json.loads(text[start:end]) for start, end, _ in frames] == objects
+    found = scan(one_block(text.encode(), len(text)), Framing(lines)).records
+    assert [json.loads(found[i]) for i in range(len(found))] == objects
 
 
 LONG = "a" * 40
@@ -46,9 +46,11 @@ def flattened(record, above=""):
 @settings(max_examples=150)
 @given(st.lists(st.dictionaries(keys, trees), max_size=3), st.sampled_from([None, 1]))
 def test_values_are_those_that_the_json_module_finds(records, indent):
-    paths = ["a.b", "b", "a.b.a", "ab", LONG]
-    text, frames, _ = frame(json.dumps(records, indent=indent).encode(), True, False)
-    for path, found in zip(paths, values_at(text, frames[:, :2], paths), strict=True):
+    paths = ("a.b", "b", "a.b.a", "ab", LONG)
+    text = json.dumps(records, indent=indent).encode()
+    values = scan(one_block(text, len(text)), Framing(), paths).values
+    for path in paths:
+        found = values[path]
         for row, record in enumerate(records):
             value = next((value for name, value in flattened(record) if name == path), None)
             usual = value is None or type(value) in (str, int)
@@ -64,6 +66,7 @@ def test_values_are_those_that_the_json_module_finds(records, indent):
         "\r\n  " + GOOD.replace("\n", " \r\n\r\n") * 2,
         GOOD.replace("\n", "\r") * 2,
         GOOD.strip() * 2,
+        f"\x1e{GOOD}\x1e{GOOD}\x1a",
         f"[\n{GOOD},{GOOD}]\n",
         '{"SRC": " a", "Dst": "\\u0062"}\n' * 2,
     ],
@@ -121,10 +124,10 @@ def test_nesting_up_to_the_limit_is_read(load):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (GOOD * 9 + '{"src": "a" "dst": "b"}\n' + GOOD, "line 10: the record is not valid JSON"),
+        (GOOD * 9 + '{"src": "a" "dst": "b"}\n' + GOOD, "line 10: .* not valid JSON at '.dst"),
         (GOOD + GOOD[:15], "line 2: the record is not a whole JSON object"),
         ("# exported\n" + GOOD, "line 1: the record is not a whole JSON object"),
-        (GOOD + GOOD.strip() * 2, "line 2: the line holds several"),
+        (GOOD + GOOD.strip() + " and more\n", "line 2: the record is not a whole JSON object"),
         (GOOD + "[1, 2]\n", "line 2"),
         (GOOD + '{"src": true, "dst": "b"}\n', "line 2: an endpoint is neither"),
         (GOOD + '{"src": "a\\u0000", "dst": "b"}\n', "line 2: .*NUL"),

@@ -1,12 +1,12 @@
-"""The quick check of JSON records, against the standard library."""
+"""The scanner's check of JSON syntax, against the standard library."""
 
 import json
 import random
 
 import pytest
 
-from streamproc.formats.json.framing import frame
-from streamproc.formats.json.syntax import doubtful
+from streamproc.formats.json.scanner import Framing, scan
+from streamproc.formats.scanning import one_block
 from tests.formats.reading import pairs_of
 
 TOKENS = [*'{}[]:,"\\ \t\f\x01-+.019eEuaé', "true", "false", "null", "tru", "NaN", "\\u00e9", '""']
@@ -44,22 +44,38 @@ def is_json(text):
 
 
 @pytest.mark.parametrize("lines", [True, False])
-def test_it_vouches_for_the_records_that_the_json_module_accepts_and_no_others(lines):
+def test_it_accepts_the_records_that_the_json_module_accepts_and_no_others(lines):
     rng, verdicts = random.Random(0), []
     for _ in range(20_000):
         record = random_record(rng, None if lines else 1)
         for _ in range(rng.randrange(3)):
             at = rng.randint(1, max(len(record) - 1, 1))
             record = record[:at] + rng.choice(["", *TOKENS]) + record[at + rng.randrange(2) :]
-        text, frames, _ = frame(record.encode(), final=True, lines=lines)
-        for (start, end, _), doubt in zip(frames, doubtful(text, frames), strict=True):
-            verdicts.append(is_json(text[start:end].tobytes().decode()))
-            assert doubt != verdicts[-1] or text[start] != ord("{"), record
+        text = record.encode()
+        found = scan(one_block(text, len(text)), Framing(lines))
+        objects = [found.records[i].decode() for i in range(len(found.records))]
+        assert all(map(is_json, objects)), record
+        verdicts.append(is_json(record))
+        if verdicts[-1]:
+            assert (objects, found.faults) == ([record.strip()], []), record
+        else:  # stray bytes between records do no harm
+            assert found.faults or objects != [record], record
+            assert found.faults or len("".join(objects)) >= len(record) - 4, record
     assert 0.3 < sum(verdicts) / len(verdicts) < 0.7
 
 
 @pytest.mark.parametrize("value", ['"\\ud83d\\ude00"', "[" * 80 + "]" * 80])
-def test_valid_records_that_it_leaves_to_the_library_are_read(load, value):
+def test_surrogate_pairs_and_deep_lists_are_valid(load, value):
     record = f'{{"x": {value}, "src": "a", "dst": "b"}}\n'
-    assert doubtful(*frame(record.encode(), final=True, lines=True)[:2]).all()
     assert pairs_of(*load('{"src": "c", "dst": "d"}\n' + record)) == [("c", "d"), ("a", "b")]
+
+
+def test_a_block_may_end_anywhere_in_an_array():
+    records = [{"a": [1.5e-3, True, False, None, "é\\\n"], "b": {}}, {}, {"c": -10}]
+    text = json.dumps(records, indent=1).encode()
+    for cut in range(len(text) + 1):
+        first = scan(one_block(text, cut), Framing(array=True, final=False))
+        rest = text[first.used :]
+        parts = first, scan(one_block(rest, len(rest)), Framing(array=True))
+        assert [json.loads(p.records[i]) for p in parts for i in range(len(p.records))] == records
+        assert not any(part.faults for part in parts)

@@ -1,7 +1,5 @@
 """The reader of packet captures, pcap and pcapng. Each IP packet is a record."""
 
-# ruff: noqa: SIM109 (in a kernel, `in` is a loop)
-
 import struct
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -7,8 +7,6 @@ Protobuf does not name its schema, so a record is taken for goflow2's only if:
 - its two addresses do not both read as words, unless it also names the exporter or the EtherType.
 """
 
-# ruff: noqa: SIM109 (in a kernel, `in` is a loop)
-
 from dataclasses import dataclass
 from string import ascii_letters, digits
 

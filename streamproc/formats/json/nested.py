@@ -10,9 +10,10 @@ import numpy as np
 
 from streamproc.errors import InputError, printable, quoted
 from streamproc.formats.columns import Choice
-from streamproc.formats.json.reader import valid_spans
+from streamproc.formats.json.reader import ObjectsReader
+from streamproc.formats.json.scanner import Framing, scan
 from streamproc.formats.records import NO_ADDRESS, Fault, Reader, Records
-from streamproc.formats.validation import Rules
+from streamproc.graph.labels import Labels
 
 Path = tuple[str, ...]
 
@@ -25,13 +26,10 @@ class Nest(NamedTuple):
 
 
 @dataclass(frozen=True)
-class NestedReader(Reader):
+class NestedReader(ObjectsReader):
     nest: Nest
     inner: Reader
     """Reads the records once they stand one on each line."""
-    rules: Rules
-    lines: bool = True
-    array: bool = False
     whole: bool = False
 
     @property
@@ -46,11 +44,14 @@ class NestedReader(Reader):
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         if self.whole:
             return self._read([decode_whole(data)], [0], []), len(data)
-        _, spans, faults, used = valid_spans(data, final, self.lines, self.array, self.rules)
+        return super().parse(data, final)
+
+    def read(self, texts: Labels, framing: Framing) -> tuple[Records, int]:
+        objects, _, faults, used = scan(texts, framing)
         documents, offsets = [], []
-        for start, end in spans.tolist():
+        for row, start in enumerate(objects.starts.tolist()):
             try:
-                documents.append(msgspec.json.decode(data[start:end].decode(errors="replace")))
+                documents.append(msgspec.json.decode(objects[row].decode(errors="replace")))
                 offsets.append(start)
             except msgspec.DecodeError as error:
                 faults.append(Fault(start, f"the record is not valid JSON ({error})"))

@@ -47,7 +47,7 @@ _FOREIGN = {
 }
 _ROW = re.compile(rb"(?:\A|[\r\n])(?:\xef\xbb\xbf)?+[ \t]*+[^#%\r\n]")
 _JSON = re.compile(
-    rb'(\xef\xbb\xbf)?\s*(\[\s*)?(\{\s*["\'}]|\[\s*(\[|"|-?[\d.]+\s*,|\d+\s*]\s*\Z)|\]\s*\Z)'
+    rb'(\xef\xbb\xbf)?[\s\x1e]*(\[\s*)?(\{\s*["\'}]|\[\s*(\[|"|-?[\d.]+\s*,|\d+\s*]\s*\Z)|\]\s*\Z)'
 )
 _REORDERED_DATE = re.compile(rb"(?<![\d.])\d\d?([-/.])\d\d?\1\d{4}(?!\d)")
 _TELLING_ROWS = 20

@@ -10,9 +10,9 @@ from typing import Any
 import msgspec
 
 from streamproc.errors import InputError, quoted
-from streamproc.formats.json.framing import frame
 from streamproc.formats.json.nested import Nest, NestedReader, Path, as_lines, decode_whole, is_pair
 from streamproc.formats.json.reader import JsonReader
+from streamproc.formats.json.scanner import Framing, scan
 from streamproc.formats.limits import HEAD_BYTES, MAX_JSON_DEPTH
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.recognition.fields import (
@@ -27,6 +27,7 @@ from streamproc.formats.recognition.sample import TELLING_ROWS
 from streamproc.formats.recognition.shapes import leading_integers, odd_column
 from streamproc.formats.recognition.tables import address_table_reader
 from streamproc.formats.records import Layout, Reader
+from streamproc.formats.scanning import one_block
 from streamproc.formats.validation import Rules
 
 _MOST_PATHS, _DEEPEST_PATH = 200, 10
@@ -68,11 +69,11 @@ def json_reader(
 
 def objects_in(text: bytes, *, lines: bool) -> Iterator[dict[str, Any]]:
     """Yield the first objects that can be decoded, and some later ones, which may be unlike."""
-    _, frames, _ = frame(text, True, lines)
-    spans = frames[frames[:, 2] == 0].tolist()
-    for start, end, _ in spans[:SAMPLE_RECORDS] + spans[SAMPLE_RECORDS:][-TELLING_ROWS:]:
-        with suppress(msgspec.DecodeError, RecursionError):
-            yield msgspec.json.decode(text[start:end].decode(errors="replace"))
+    objects = scan(one_block(text, len(text)), Framing(lines)).records
+    rows = range(len(objects))
+    for row in (*rows[:SAMPLE_RECORDS], *rows[SAMPLE_RECORDS:][-TELLING_ROWS:]):
+        with suppress(msgspec.DecodeError):
+            yield msgspec.json.decode(objects[row].decode(errors="replace"))
 
 
 def _nested_reader(
@@ -82,7 +83,7 @@ def _nested_reader(
     samples: dict[Nest, list[Any]] = defaultdict(list)
     _survey(list(documents), (), samples)
     readers = [
-        NestedReader(nest, inner, rules)
+        NestedReader(nest, inner)
         for nest, sample in sorted(samples.items(), key=lambda each: -len(each[1]))
         if (inner := _inner_reader(nest, sample[:SAMPLE_RECORDS], options, rules))
     ]

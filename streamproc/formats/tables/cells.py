@@ -1,7 +1,5 @@
 """Delimited text to the spans of the wanted cells."""
 
-# ruff: noqa: SIM109 (in a kernel, `in` is a loop)
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Epoch numbers, dates and durations to milliseconds."""
 
-# ruff: noqa: SIM109 (in a kernel, `in` is a loop)
-
 import re
 from collections.abc import Callable
 from contextlib import suppress
