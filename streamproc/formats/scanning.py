@@ -1,6 +1,7 @@
-"""Kernel helpers that look at 32 bytes of text at a time."""
+"""Kernel helpers that read bytes, most of them 32 at a time."""
 
 from collections.abc import Callable
+from string import hexdigits
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ STRIDE = 32
 PADDING = 2 * STRIDE
 """How many bytes must follow the last line end of the text that a kernel scans."""
 TAB, LF, CR, SPACE, QUOTE = b'\t\n\r "'
-IS_HEX = np.array([byte in b"0123456789abcdefABCDEF" for byte in range(256)])
+HEX_VALUES = np.array([int(c, 16) if c in hexdigits else -1 for c in map(chr, range(256))])
+IS_HEX = HEX_VALUES >= 0
 
 
 def one_block(text: bytes, size: int) -> Labels:
@@ -72,6 +74,15 @@ count_bits: Callable[[int], int] = _on_bits(lambda build, x: build.ctpop(x))
 def peek(data: Bytes, at: int) -> int:
     """Return `data[at]`, without the cost of allowing a negative index."""
     return np.int64(data[np.uint64(at)])  # type: ignore[return-value]
+
+
+@lean_kernel
+def read_number(data: Bytes, at: int, size: int, big_endian: bool) -> int:
+    """Return the unsigned binary number of `size` bytes."""
+    value = 0
+    for i in range(size):
+        value = value << 8 | peek(data, at + (i if big_endian else size - 1 - i))
+    return value
 
 
 @lean_kernel
@@ -154,8 +165,7 @@ def may_hold(data: Bytes, spans: int, a: int, b: int) -> bool:
     """Whether either byte may be in the data. If the spans are few, it does not look."""
     if len(data) > STRIDE * spans:
         return True
-    whole = len(data) - len(data) % STRIDE
-    for at in range(0, whole, STRIDE):
-        if matches(data, at, a) | matches(data, at, b):
-            return True
-    return bool(marks(data, whole, len(data), a) | marks(data, whole, len(data), b))
+    found = 0
+    for at in range(0, len(data), STRIDE):
+        found |= marks(data, at, len(data), a) | marks(data, at, len(data), b)
+    return found != 0

@@ -21,7 +21,7 @@ from streamproc.formats.values.kinds import PLACEHOLDERS
 from streamproc.formats.values.numbers import drop_zero_fractions
 from streamproc.formats.values.times import BAD_TIME
 from streamproc.graph.arrays import Array, Bytes, Flags, Ints
-from streamproc.graph.jit import inline, kernel, lean_kernel
+from streamproc.graph.jit import lean_kernel
 from streamproc.graph.labels import MAX_LABEL_BYTES, Labels
 
 _CONTROL = re.compile(rb"[\x00\n\r]")
@@ -174,27 +174,20 @@ def _judge(label: bytes, rules: Rules) -> _Label:
 @lru_cache(1 << 6)
 def _sieve(rules: Rules) -> Flags:
     """Return a table that says by `_slot` whether a word needs a closer look."""
-    words = Labels.from_bytes(
-        [word.encode() for word in {"-", *PLACEHOLDERS, *rules.words} if word]
-    )
-    return _fill_sieve(words.data, words.starts, words.ends)
+    sieve = np.zeros(_SIEVE, np.bool_)
+    for word in filter(None, {"-", *PLACEHOLDERS, *rules.words}):
+        letters = np.frombuffer(word.encode(), np.uint8)
+        sieve[_slot(letters, 0, len(letters))] = True
+    return sieve
 
 
-@inline
+@lean_kernel
 def _slot(data: Bytes, start: int, end: int) -> int:
     """Return a hash of the length and four of the bytes, blind to ASCII case."""
     key = end - start
     for at in (start, (3 * start + end) >> 2, (start + end) >> 1, end - 1):
         key = key * 1021 + (peek(data, at) | 0x20)
     return (key * 0x9E3779B1 >> 16) % _SIEVE
-
-
-@kernel
-def _fill_sieve(data: Bytes, starts: Ints, ends: Ints) -> Flags:
-    sieve = np.zeros(_SIEVE, np.bool_)
-    for i in range(len(starts)):
-        sieve[_slot(data, starts[i], ends[i])] = True
-    return sieve
 
 
 @lean_kernel

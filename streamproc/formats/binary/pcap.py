@@ -10,7 +10,7 @@ from streamproc.errors import InputError
 from streamproc.formats.limits import MAX_RECORD_BYTES, TOO_LONG
 from streamproc.formats.options import ReadOptions
 from streamproc.formats.records import Fault, Layout, Reader, Records
-from streamproc.formats.scanning import peek
+from streamproc.formats.scanning import peek, read_number
 from streamproc.formats.validation import Rules, validate
 from streamproc.formats.values.addresses import from_packed
 from streamproc.formats.values.ports import judge_numbers
@@ -116,21 +116,13 @@ def _interfaces(head: bytes, order: str) -> Iterator[_Interface]:
         at += length
 
 
-@lean_kernel
-def _number(data: Bytes, at: int, size: int, big_endian: bool) -> int:
-    value = 0
-    for i in range(size):
-        value = value << 8 | peek(data, at + (i if big_endian else size - 1 - i))
-    return value
-
-
 @kernel
 def _frame_packets(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int, int]:
     """Return each packet's (offset, start, end, interface, time), bytes used, and any problem."""
     packets = np.zeros((len(data) // 16, 5), np.int64)
     at = count = problem = 0
     while at + 16 <= len(data):
-        seconds, length = _number(data, at, 4, big), _number(data, at + 8, 4, big)
+        seconds, length = read_number(data, at, 4, big), read_number(data, at + 8, 4, big)
         if seconds == _MICROSECONDS or seconds == _NANOSECONDS:
             problem = _JOINED
         elif length > MAX_RECORD_BYTES:
@@ -139,7 +131,7 @@ def _frame_packets(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int,
             break
         packets[count, 0], packets[count, 1], packets[count, 2] = at, at + 16, at + 16 + length
         packets[count, 4] = (
-            1000 * seconds + 1000 * _number(data, at + 4, 4, big) // interfaces[0, 2]
+            1000 * seconds + 1000 * read_number(data, at + 4, 4, big) // interfaces[0, 2]
         )
         at, count = at + 16 + length, count + 1
     return packets[:count], at, problem
@@ -151,21 +143,23 @@ def _frame_blocks(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int, 
     packets = np.zeros((len(data) // 12, 5), np.int64)
     at = count = problem = 0
     while at + 12 <= len(data):
-        kind, length = _number(data, at, 4, big), _number(data, at + 4, 4, big)
+        kind, length = read_number(data, at, 4, big), read_number(data, at + 4, 4, big)
         if kind == _SECTION or length > MAX_RECORD_BYTES:
             problem = _JOINED if kind == _SECTION else _LONG
         if problem or at + length > len(data):
             break
-        if length < 12 or _number(data, at + length - 4, 4, big) != length:
+        if length < 12 or read_number(data, at + length - 4, 4, big) != length:
             return packets[:count], at, _BROKEN
         if kind == _PACKET or kind == _OLD_PACKET or kind == _SIMPLE_PACKET:
             interface, ticks, start, end = 0, 0, at + 12, at + length - 4
             if kind != _SIMPLE_PACKET:
-                if length < 32 or _number(data, at + 20, 4, big) > length - 32:
+                if length < 32 or read_number(data, at + 20, 4, big) > length - 32:
                     return packets[:count], at, _BROKEN
-                interface = _number(data, at + 8, 4 if kind == _PACKET else 2, big)
-                ticks = _number(data, at + 12, 4, big) << 32 | _number(data, at + 16, 4, big)
-                start, end = at + 28, at + 28 + _number(data, at + 20, 4, big)
+                interface = read_number(data, at + 8, 4 if kind == _PACKET else 2, big)
+                ticks = read_number(data, at + 12, 4, big) << 32 | read_number(
+                    data, at + 16, 4, big
+                )
+                start, end = at + 28, at + 28 + read_number(data, at + 20, 4, big)
             if interface >= len(interfaces):
                 return packets[:count], at, _JOINED
             rate, shift = interfaces[interface, 2], interfaces[interface, 3]
@@ -184,15 +178,15 @@ def _ip_start(data: Bytes, at: int, end: int, header: int, type_at: int) -> int:
     """Return where the IP header is, below the link's header and any tags, or else `end`."""
     if at + header >= end:
         return end
-    kind = _IPV4 if type_at < 0 else _number(data, at + type_at, 2, True)
+    kind = _IPV4 if type_at < 0 else read_number(data, at + type_at, 2, True)
     at += header
     while at + 8 <= end:
         if kind == _VLAN or kind == _OUTER_VLAN:
-            kind, at = _number(data, at + 2, 2, True), at + 4
+            kind, at = read_number(data, at + 2, 2, True), at + 4
         elif kind == _MPLS:
             kind, at = _IPV4 if peek(data, at + 2) & 1 else _MPLS, at + 4
         elif kind == _PPPOE:
-            protocol = _number(data, at + 6, 2, True)
+            protocol = read_number(data, at + 6, 2, True)
             return at + 8 if protocol == 0x21 or protocol == 0x57 else end
         else:
             break
@@ -209,17 +203,23 @@ def _read_headers(data: Bytes, packets: Ints, interfaces: Ints) -> Array:
         at = _ip_start(data, packets[i, 1], end, interfaces[link, 0], interfaces[link, 1])
         if at + 20 <= end and peek(data, at) >> 4 == 4:
             fields[0, i], fields[1, i] = at + 12, 4
-            protocol, later_fragment = peek(data, at + 9), _number(data, at + 6, 2, True) & 0x1FFF
+            protocol, later_fragment = (
+                peek(data, at + 9),
+                read_number(data, at + 6, 2, True) & 0x1FFF,
+            )
             at += 4 * (peek(data, at) & 15)
         elif at + 40 <= end and peek(data, at) >> 4 == 6:
             fields[0, i], fields[1, i] = at + 8, 16
             protocol, later_fragment, at = peek(data, at + 6), 0, at + 40
             while at + 8 <= end and protocol in (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _OPTIONS):
                 if protocol == _FRAGMENT:
-                    later_fragment = _number(data, at + 2, 2, True) >> 3
+                    later_fragment = read_number(data, at + 2, 2, True) >> 3
                 protocol, at = peek(data, at), at + 8 + 8 * peek(data, at + 1)
         else:
             continue
         if at + 4 <= end and not later_fragment and protocol in (_TCP, _UDP, _SCTP):
-            fields[2, i], fields[3, i] = _number(data, at, 2, True), _number(data, at + 2, 2, True)
+            fields[2, i], fields[3, i] = (
+                read_number(data, at, 2, True),
+                read_number(data, at + 2, 2, True),
+            )
     return fields

@@ -163,7 +163,7 @@ def _walk(
                 return ~at, _INVALID
             state = level
             while state and key < at - 1:
-                state, key = np.int64(trie[np.uint64(state), data[np.uint64(key)]]), key + 1
+                state, key = int(trie[np.uint64(state), data[np.uint64(key)]]), key + 1
             at = after_blanks(data, at, end)
             if peek(data, at) != _COLON:
                 break
@@ -186,7 +186,7 @@ def _walk(
         if opens:
             if depth == MAX_JSON_DEPTH:
                 return at, _DEEP
-            inside = 0 if depth and level == _IN_LIST else np.int64(trie[state, _DOT])
+            inside = 0 if depth and level == _IN_LIST else int(trie[state, _DOT])
             levels[depth], depth = level, depth + 1
             level, state = inside if byte == _OPEN else _IN_LIST, state * entered
             if peek(data, at) != _CLOSE and peek(data, at) != _CLOSE_LIST:

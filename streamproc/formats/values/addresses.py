@@ -5,20 +5,14 @@ That is RFC 5952 for IPv6, and dotted decimal without padding for IPv4 and for a
 
 import numpy as np
 
-from streamproc.formats.scanning import STRIDE, marks, matches, may_hold, peek, span_bits
+from streamproc.formats.scanning import HEX_VALUES, marks, may_hold, peek, read_number, span_bits
 from streamproc.graph.arrays import Bytes, Ints
-from streamproc.graph.jit import inline, kernel, lean_kernel, load_word
+from streamproc.graph.jit import inline, kernel, lean_kernel
 from streamproc.graph.labels import Labels
 
 _COLON, _DOT, _PERCENT, _ZERO = b":.%0"
 _LONGEST = 39
-_EARLY = 0b11111
-"""The bits of the bytes that `has_early` looks at."""
 _HEX = np.frombuffer(b"0123456789abcdef", np.uint8)
-_VALUE = np.array(
-    [int(c, 16) if c in "0123456789abcdefABCDEF" else -1 for c in map(chr, range(256))]
-)
-_ONES = np.uint64(0x0101010101010101)
 
 
 def normalise(labels: Labels) -> Labels:
@@ -37,43 +31,23 @@ def from_packed(packed: Labels) -> Labels:
 @inline
 def has_early(data: Bytes, start: int, end: int, byte: int) -> bool:
     """Whether the byte is among the label's first five, as an address's first separator is."""
-    length = min(end - start, 5)
-    if start + 8 > len(data):
-        found = False
-        for at in range(start, start + length):
-            found |= peek(data, at) == byte
-        return found
-    word = load_word(data, start) ^ (_ONES * np.uint64(byte))
-    zeros = (word - _ONES) & ~word & (_ONES << np.uint64(7))
-    return bool(zeros & ((np.uint64(1) << np.uint64(8 * length)) - np.uint64(1)))
-
-
-@inline
-def _leading_zeros(dots: int, zeros: int, span: int) -> int:
-    """Return the bits of the zeros that begin a part between dots and do not end it."""
-    return zeros & (dots << 1 | 1) & ~(dots >> 1) & span >> 1
+    return marks(data, start, end, byte) & 0b11111 != 0
 
 
 @inline
 def _is_padded(data: Bytes, start: int, end: int) -> bool:
+    """Whether the label has dots, and a zero begins a longer part between them."""
     dots, zeros = marks(data, start, end, _DOT), marks(data, start, end, _ZERO)
-    return bool(_leading_zeros(dots, zeros, span_bits(start, end)))
+    leading = zeros & (dots << 1 | 1) & ~(dots >> 1) & span_bits(start, end) >> 1
+    return (leading != 0) & (dots != 0)
 
 
 @lean_kernel
 def _any_to_respell(data: Bytes, starts: Ints, ends: Ints) -> bool:
-    found = 0
     for i in range(len(starts)):
-        start, end = starts[i], ends[i]
-        if start + STRIDE > len(data):
-            padded = has_early(data, start, end, _DOT) and _is_padded(data, start, end)
-            found |= has_early(data, start, end, _COLON) or padded
-            continue
-        span = span_bits(start, end)
-        dots, zeros = matches(data, start, _DOT) & span, matches(data, start, _ZERO)
-        found |= matches(data, start, _COLON) & span & _EARLY
-        found |= _leading_zeros(dots, zeros, span) * (dots != 0)
-    return found != 0
+        if has_early(data, starts[i], ends[i], _COLON) | _is_padded(data, starts[i], ends[i]):
+            return True
+    return False
 
 
 @inline
@@ -101,8 +75,8 @@ def parse_ipv6(data: Bytes, at: int, end: int, groups: Ints) -> bool:
         at, gap = at + 2, 0
     while at < end:
         start, value = at, 0
-        while at < end and at - start < 4 and _VALUE[peek(data, at)] >= 0:
-            value = value << 4 | _VALUE[peek(data, at)]
+        while at < end and at - start < 4 and HEX_VALUES[peek(data, at)] >= 0:
+            value = value << 4 | HEX_VALUES[peek(data, at)]
             at += 1
         if at == start or count == 8:
             return False
@@ -128,6 +102,16 @@ def parse_ipv6(data: Bytes, at: int, end: int, groups: Ints) -> bool:
     return True
 
 
+@inline
+def _write_ipv4(address: int, out: Bytes, at: int) -> int:
+    for part in range(4):
+        value = address >> 24 - 8 * part & 255
+        out[np.uint64(at)], at = _ZERO + value // 100, at + (value >= 100)
+        out[np.uint64(at)], at = _ZERO + value // 10 % 10, at + (value >= 10)
+        out[np.uint64(at)], out[np.uint64(at + 1)], at = _ZERO + value % 10, _DOT, at + 2
+    return at - 1
+
+
 @kernel
 def _write(groups: Ints, out: Bytes, at: int) -> int:
     """Spell eight 16-bit groups at `out[at:]`, and return where the text ends."""
@@ -137,14 +121,7 @@ def _write(groups: Ints, out: Bytes, at: int) -> int:
         if run > gap_end - gap:
             gap, gap_end = i + 1 - run, i + 1
     if gap == 0 and gap_end == 5 and groups[5] == 0xFFFF:
-        for shift in (24, 16, 8, 0):
-            value = (groups[6] << 16 | groups[7]) >> shift & 255
-            for unit in (100, 10, 1):
-                out[at] = _ZERO + value // unit % 10
-                at += value >= unit or unit == 1
-            out[at] = _DOT
-            at += 1
-        return at - 1
+        return _write_ipv4(groups[6] << 16 | groups[7], out, at)
     for i in range(8):
         if i == gap:
             out[at] = out[at + 1] = _COLON
@@ -156,19 +133,6 @@ def _write(groups: Ints, out: Bytes, at: int) -> int:
                 out[at] = _HEX[groups[i] >> shift & 15]
                 at += groups[i] >> shift != 0 or shift == 0
     return at
-
-
-@inline
-def _unpad(data: Bytes, start: int, end: int, out: Bytes, to: int) -> int:
-    """Copy an IPv4 address without its leading zeros, and return where the copy ends."""
-    leading = True
-    for at in range(start, end):
-        byte = peek(data, at)
-        padding = leading and byte == _ZERO and at + 1 < end and peek(data, at + 1) != _DOT
-        out[np.uint64(to)] = byte
-        to += not padding
-        leading = padding or byte == _DOT
-    return to
 
 
 @kernel
@@ -185,8 +149,10 @@ def _respell(data: Bytes, starts: Ints, ends: Ints) -> tuple[Bytes, Ints, Ints]:
                 zone += 1
             if parse_ipv6(data, at, zone, groups):
                 to, at = _write(groups, out, to), zone
-        elif _is_padded(data, at, end) and parse_ipv4(data, at, end) >= 0:
-            to, at = _unpad(data, at, end, out, to), end
+        elif _is_padded(data, at, end):
+            address = parse_ipv4(data, at, end)
+            if address >= 0:
+                to, at = _write_ipv4(address, out, to), end
         for j in range(at, end):
             out[np.uint64(to)] = peek(data, j)
             to += 1
@@ -200,14 +166,11 @@ def _unpack(data: Bytes, starts: Ints, ends: Ints) -> tuple[Bytes, Ints, Ints]:
     bounds, groups = np.zeros(len(starts) + 1, np.int64), np.zeros(8, np.int64)
     to = 0
     for i in range(len(starts)):
-        length = ends[i] - starts[i]
-        if length == 4 or length == 16:
+        if ends[i] - starts[i] == 4:
+            to = _write_ipv4(read_number(data, starts[i], 4, True), out, to)
+        elif ends[i] - starts[i] == 16:
             for group in range(8):
-                at = ends[i] - 16 + 2 * group
-                mapped = 0xFFFF if group == 5 else 0
-                groups[group] = (
-                    peek(data, at) << 8 | peek(data, at + 1) if at >= starts[i] else mapped
-                )
+                groups[group] = read_number(data, starts[i] + 2 * group, 2, True)
             to = _write(groups, out, to)
         bounds[i + 1] = to
     return out[:to], bounds[:-1], bounds[1:]
