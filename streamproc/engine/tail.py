@@ -1,7 +1,7 @@
 """Keeps the last samples of a full run in step with the topic, for results without a replay."""
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -44,6 +44,8 @@ class Tail:
         self._total, self._changes, self._options = total, changes, options
         self._full = self._latest = full.result
         self._labels, self._times = full.outcome.labels, full.times
+        self._records, self._skipped = full.result.records, Counter(full.result.skipped)
+        """What has been read since the full run began, which a live result's warnings cover."""
         self._updates, self._meter = 0, Meter()
         self._edges = total.estimate().edges if options.window else 0.0
         self._recent: deque[EdgeBatch] = deque(maxlen=_BATCHES_KEPT_FOR_NAMES)
@@ -52,6 +54,11 @@ class Tail:
     def drifted(self) -> bool:
         """Whether the graph has moved so far that a full run should start early."""
         return self._total.drifted or (self._changes is not None and self._changes.drifted)
+
+    @property
+    def surged(self) -> bool:
+        """Whether a full run may well have a finding that live results cannot show."""
+        return self._changes is not None and self._changes.surged
 
     def space(self) -> Space:
         """Return the most held since the full run began, with the arrays of counting."""
@@ -92,9 +99,13 @@ class Tail:
         self._edges = estimate.edges
         self._updates += 1
         state = RunState({}, window, f"{self._full.run_id}-{self._updates}")
-        state.records, state.skipped = shard.records, shard.skipped
+        state.records, state.skipped = self._records, self._skipped
+        state.times = self._times_to_judge() if estimate.edges else TimesSeen()
         state.peak, state.seconds = self.space(), time.monotonic() - began
-        self._latest = self._result(estimate, state)
+        skipped = dict(sorted(shard.skipped.items()))
+        self._latest = replace(
+            self._result(estimate, state), kind="live", records=shard.records, skipped=skipped
+        )
         return self._latest
 
     def _present_window(self) -> Window | None:
@@ -120,6 +131,8 @@ class Tail:
                 shard.count(batch, rest)
                 tick()
         self._times = shard.times
+        self._records += shard.records
+        self._skipped.update(shard.skipped)
         return shard
 
     def _take(self, batch: EdgeBatch) -> None:
@@ -137,7 +150,17 @@ class Tail:
         if state.window and not estimate.edges and self._times.newest != NO_TIME:
             times = TimesSeen(self._times.oldest, self._times.newest)
             result.warnings.append(emptied_warning(times, state.window))
-        return replace(result, kind="live")
+        return result
+
+    def _times_to_judge(self) -> TimesSeen:
+        """Return the times read, with a gap before the window only if the full run had one.
+
+        The records that the window has slid past since are not noted, and would look like a gap.
+        """
+        times, window = self._times, self.stream.window
+        if window and (window.start or 0) - times.last_before_window > (window.length or 0):
+            return times
+        return TimesSeen(times.oldest, times.newest)
 
     def _name_top(self, estimate: Estimate) -> None:
         """Look up the top hosts' labels in earlier results, or else in the newest records."""

@@ -15,6 +15,7 @@ With a baseline, the history is saved before a full result or a new finding is p
 
 The *tail* follows the records that arrive after a full run, and feeds its sample for live
 updates. It has *drifted* once the graph has changed so much that a full run should start early.
+It has *surged* when the new edges exceed the budget, and a full run may have a finding to add.
 """
 
 import hashlib
@@ -34,6 +35,7 @@ from streamproc.engine.tail import Tail
 from streamproc.errors import BudgetError, InputError, StreamprocError, printable
 from streamproc.kafka.admin import MissingTopicError
 from streamproc.kafka.election import Election
+from streamproc.kafka.pacing import Pacer
 from streamproc.kafka.past_results import Published
 from streamproc.kafka.publisher import Publisher
 from streamproc.methods.changes.live import LiveChanges
@@ -83,6 +85,7 @@ class Leader:
         self._tail: Tail | None = None
         self._method: Method[Estimate] | None = None
         """The method whose sample the tail feeds."""
+        self._surge_runs = Pacer()
         self._held_at: dict[int, int] = {}
         """By partition, the offset at which an open transaction stopped the last read."""
         self._previous = _result_in(self._publisher.last_full())
@@ -146,15 +149,21 @@ class Leader:
             harness.checkpoints.clear()
 
     def _step(self, harness: Harness, *, scheduled: bool) -> None:
-        """Publish a live update, or a full run if one is scheduled or the sample has drifted.
-
-        A full run is skipped if it would repeat the last one.
-        """
-        if self._tail and not scheduled:
-            self._publish_live(self._tail)
-            if not self._tail.drifted:
-                return
+        """Publish a live update, and then a full run if the tail calls for one."""
+        if not self._tail or scheduled:
+            self._count_in_full(harness, scheduled=scheduled)
+            return
+        self._publish_live(self._tail)
+        if self._tail.drifted:
             log.info("the graph has drifted from what the sample was made for")
+            self._count_in_full(harness)
+        elif self._tail.surged and self._surge_runs.due:
+            log.info("the new edges have surged, so a full run looks for findings")
+            with self._surge_runs.turn():
+                self._count_in_full(harness)
+
+    def _count_in_full(self, harness: Harness, *, scheduled: bool = False) -> None:
+        """Publish a full run, unless it would repeat the last one."""
         # With no sample to follow, as after a restart, any change calls for a full run.
         expired = scheduled and not self._publisher.last_full()
         since = self._store.look_back_to() if self._store else None
@@ -217,7 +226,9 @@ class Leader:
         total, changes = method.live_sample(), analysis.changes
         if total and (not changes or changes.can_follow):
             _, found, labels = run.outcome
-            live = LiveChanges(changes, found, labels) if changes and found else None
+            live = None
+            if changes and found:
+                live = LiveChanges(changes, found, labels, settings.edge_limit)
             self._tail = Tail(total, live, stream, settings, run)
             self._method = method
 

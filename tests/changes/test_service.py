@@ -68,7 +68,7 @@ def test_a_group_leaves_with_the_window_and_the_baseline_gets_learnt(lab, start)
     await_botnet(service)
     eventually(lambda: service.metric("group_cycles", hubs="new") == 0)
     assert "Earlier groups with new hubs" in service.get("/")[1]
-    latest = eventually(lambda: (r := lab.results(url)[-1])["edges"] == 0 and r)
+    latest = eventually(lambda: (r := lab.results(url, "live")[-1])["edges"] == 0 and r)
     assert any("leaves out everything" in warning for warning in latest["warnings"])
 
 

@@ -2,9 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from streamproc.graph.adjacency import Graph
 from streamproc.graph.batch import EdgeBatch
+from streamproc.methods.changes.baseline.known import Known
+from streamproc.methods.changes.groups import named_nodes
 from streamproc.methods.changes.history import History
-from streamproc.methods.changes.method import FindChanges
+from streamproc.methods.changes.method import FindChanges, UniformSample
 from streamproc.methods.changes.reading import Changes, concluded, corrected, read_whole
 from streamproc.methods.contract import Space, total_space
 from streamproc.methods.names import LabelTable
@@ -14,11 +19,19 @@ _LABELS_PER_EDGE, _LABEL_SLACK = 2.5, 100_000
 
 
 class LiveChanges:
-    """If the edges fit, all is found afresh after a change. If not, only their count follows."""
+    """Finds all changes afresh after each step, if the edges fit the budget.
 
-    def __init__(self, run: FindChanges, changes: Changes, labels: LabelTable) -> None:
+    If they do not, only their count follows. The new edges that came after the full run are then
+    searched on their own, to tell when another full run would have a finding to add.
+    """
+
+    def __init__(self, run: FindChanges, changes: Changes, labels: LabelTable, budget: int) -> None:
         self.changes, self._groups, self._history = changes, run.groups, run.history
         self._whole, self._count = run.whole, run.live_count()
+        self._sample = run.whole or (UniformSample(budget, np.uint64(0)) if run.history else None)
+        """Every edge of the window if they fit, and otherwise the new ones since the full run."""
+        self.surged = False
+        """Whether those since the full run hold a further finding, or have outgrown the budget."""
         self._labels = labels
         self._changed = False
 
@@ -47,8 +60,9 @@ class LiveChanges:
             return
         if self._count:
             self._count.add(batch)
+        if self._sample:
+            self._sample.add(batch)
         if self._whole:
-            self._whole.add(batch)
             self._note_labels(batch)
         self._changed = True
 
@@ -70,34 +84,44 @@ class LiveChanges:
             self.changes = concluded(self.changes, history, empty=empty)
         elif self._count and known:
             self.changes = replace(self.changes, new=corrected(self._count.estimate(), known))
+            self.surged = self.surged or (changed and self._has_surged(known))
         return changed or self.changes.new != before.new
 
     def space(self) -> Space:
-        held = total_space([part.space() for part in (self._whole, self._count) if part])
+        held = total_space([part.space() for part in (self._sample, self._count) if part])
         remembered = self._history.nbytes if self._history else 0
         name = "new" if self._history else "groups"
         return Space(held.edges, held.bytes + remembered + self._labels.nbytes, {name: held.edges})
 
+    def _has_surged(self, known: Known) -> bool:
+        if not (self._history and self._history.is_warm and self._sample) or self._whole:
+            return False
+        if not (sample := self._sample.sample).complete:
+            return True
+        found = self._history.assess(Graph.from_pairs(sample.pairs()), known).anomalies
+        named = named_nodes([anomaly.hosts for anomaly in self.changes.anomalies or ()])
+        return any(not np.isin(anomaly.hosts.hubs, named).any() for anomaly in found)
+
     def _expire(self, before: int) -> None:
         if self._count:
             self._count.expire(before)
-        if self._whole:
-            held = len(self._whole.sample)
-            self._whole.sample.expire(before)
-            self._changed |= len(self._whole.sample) < held
+        if self._sample:
+            held = len(self._sample.sample)
+            self._sample.sample.expire(before)
+            self._changed |= len(self._sample.sample) < held
 
     def _follow(self, history: History, window_start: int, *, empty: bool) -> None:
         """Move the history on. The same edges are judged again if what they are judged by moves."""
         seconds = self.changes.known.seconds if self.changes.known else 0
         known = history.end_step(window_start)
         self._changed |= seconds < known.seconds == history.horizon.baseline / 1000
+        stale = known is not self.changes.known
         if self._whole:
             self._changed |= history.is_warm != (self.changes.anomalies is not None)
-            stale = known is not self.changes.known
             if stale or (history.hosts.is_due(history.until) and not empty):
                 self._changed |= bool(len(self._whole.sample))
-            if stale:
-                self._whole.discard_known(known)
+        if stale and self._sample:
+            self._sample.discard_known(known)
         self.changes = replace(self.changes, known=known)
 
     def _note_labels(self, batch: EdgeBatch) -> None:
