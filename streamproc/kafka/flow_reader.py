@@ -64,8 +64,8 @@ class FlowReader:
         self.messages: list[Message] = []
         self.gaps: list[Gap] = []
         """The gaps found by the last call of `next_values`. The next commit moves past them."""
-        self._known, self._edge_topic_id = known, edge_topic_id
-        self._link = Link(topic)
+        self.known, self._edge_topic_id = known, edge_topic_id
+        self._link, self._group = Link(topic), group
         self._admin = Admin(replace(topic, timeout=min(topic.timeout, _PROBE_TIMEOUT_SECONDS)))
         self._positions: dict[int, int] = {}
         """The next offset of each assigned partition. It is negative while it is not known."""
@@ -126,7 +126,7 @@ class FlowReader:
     def commit(self) -> None:
         """Commit all batches so far. During a rebalance the next owner reads them again instead."""
         moved, self._uncommitted = self._uncommitted, set()
-        name, ids = self._link.topic.name, f"{self._known.id} {self._edge_topic_id}"
+        name, ids = self._link.topic.name, f"{self.known.id} {self._edge_topic_id}"
         offsets = [TopicPartition(name, p, self._positions[p], ids) for p in moved]
         try:
             self._consumer.commit(offsets=offsets, asynchronous=False)
@@ -162,12 +162,12 @@ class FlowReader:
             raise KafkaException(committed.error)
         partition, offset = committed.partition, committed.offset
         flow_topic_id, _, edge_topic_id = (committed.metadata or "").partition(" ")
-        if edge_topic_id and flow_topic_id != self._known.id:
+        if edge_topic_id and flow_topic_id != self.known.id:
             offset = 0
         elif offset < 0:
             reset = self._link.topic.properties.get("auto.offset.reset")
             first = OFFSET_END if reset in ("latest", "largest", "end") else OFFSET_BEGINNING
-            offset = first if partition < self._known.old_partitions else 0
+            offset = first if partition < self.known.old_partitions else 0
         self._positions[partition] = offset
         if edge_topic_id and edge_topic_id != self._edge_topic_id:
             self.gaps.append(Gap(EDGES_RECREATED))
@@ -206,15 +206,28 @@ class FlowReader:
             self._consumer.incremental_assign([at])
 
     def _probe(self) -> None:
-        """Note the ends, and check the id, since a fetch from a recreated topic can succeed."""
+        """Note the ends and the unread messages, and check the id.
+
+        A fetch from a recreated topic can succeed, so it does not show the change.
+        """
         if self._probes.due:
             with self._probes.turn(), suppress(BrokerError):  # the consumer reports an outage
-                moment = now_ms()
-                self._past_ends.append((moment, self._admin.written_ends(self._check_identity())))
+                moment, ends = now_ms(), self._admin.written_ends(self._check_identity())
+                self._past_ends.append((moment, ends))
+                read = map(
+                    max,
+                    self._admin.starts(len(ends)),
+                    self._admin.committed(self._group, len(ends)),
+                )
+                unread = max(sum(ends) - sum(read), 0)
+                self._check_identity()
+                self.known = FlowTopic(
+                    self.known.id, self.known.old_partitions, moment // 1000, unread
+                )
 
     def _check_identity(self) -> int:
         """Raise if the topic has been replaced. Return its number of partitions."""
         topic_id, partitions = self._admin.identify()
-        if topic_id != self._known.id:
+        if topic_id != self.known.id:
             raise SourceChangedError(f"{self._link.topic} was deleted and created again")
         return partitions

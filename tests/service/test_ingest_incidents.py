@@ -1,11 +1,13 @@
 """Every followed flow is counted, or the result and a metric say how many were not, and why."""
 
 import json
+import re
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from copy import copy
 
+import numpy as np
 import pytest
 from prometheus_client import CollectorRegistry
 
@@ -90,6 +92,39 @@ def test_flows_from_a_slow_clock_are_timed_by_their_messages(feed, window, behin
     assert feed.count(None) == (620, "")
 
 
+def connections(hub, size, *, behind=0, duration=True):
+    """Zeek's records as it logs them: after an idle timeout, and dated by their start."""
+    rng = np.random.default_rng(hub)
+    lengths = np.minimum(rng.lognormal(0, 3, size), 24 * HOUR)
+    ends = time.time() - behind - rng.choice([5, 61, 302], size, p=[0.6, 0.3, 0.1])
+    records = (
+        {"ts": end - length, "id.orig_h": f"h{hub}", "id.resp_h": f"s{n}"}
+        | ({"duration": length} if duration else {})
+        for n, (end, length) in enumerate(zip(ends, lengths, strict=True))
+    )
+    return [(None, json.dumps(record).encode()) for record in records]
+
+
+@pytest.mark.parametrize(("window", "duration"), [("1h", True), ("1m", False)])
+def test_long_connections_are_no_fault_but_one_slow_exporter_among_them_is(feed, window, duration):
+    feed.lab.send(feed.raw, connections(1, 3000, duration=duration))
+    with feed.followed(window=window):
+        feed.await_messages(3000)
+        assert feed.count(window) == (3000, "")
+        assert (feed.affected("slow_clock"), feed.affected("late")) == (0, 0)
+        feed.lab.send(feed.raw, connections(2, 150, behind=1200, duration=duration))
+        feed.await_messages(3150)
+        assert feed.affected("slow_clock") == 150
+
+
+def test_a_clock_that_is_ahead_by_more_than_half_the_window_is_corrected(feed):
+    feed.send(FIRST, age=-120)
+    with feed.followed(window="30s"):
+        feed.await_messages(120)
+    assert "120 flows were dated in the future" in feed.count("30s")[1]
+    assert max(feed.lab.last_seen(feed.edges).values()) <= time.time()
+
+
 def test_a_backlog_keeps_its_times_and_is_no_fault_but_a_late_arrival_is_one(feed):
     long_ago = {"age": 2 * HOUR, "timestamp": round(1000 * (time.time() - 2 * HOUR))}
     feed.send(SECOND, **long_ago)
@@ -168,6 +203,24 @@ def test_a_flow_topic_that_is_recreated_during_a_stop_is_reported_with_what_it_l
     assert edges == 590
     assert "flow topic was deleted and created again" in warnings
     assert "up to 30 messages were removed" in warnings
+
+
+def test_a_recreated_flow_topic_is_reported_with_what_was_unread_and_since_when(feed):
+    def recreate_unread():
+        del feed.heartbeat.beat
+        feed.lab.recreate(feed.raw, {}, partitions=1)
+
+    def fall_behind():
+        feed.send(SECOND)
+        time.sleep(2)  # so that the next step checks the topic before it reads
+        feed.heartbeat.beat = recreate_unread
+
+    feed.send(FIRST)
+    with feed.followed():
+        feed.await_messages(120)
+        feed.heartbeat.beat = fall_behind
+        assert eventually(lambda: feed.affected("flow_topic_recreated"), 30) == 500
+    assert re.search(r"the 500 messages that were unread at the last check, \d s", feed.count()[1])
 
 
 @pytest.mark.parametrize("before", [0, 120], ids=["never written to", "read before"])

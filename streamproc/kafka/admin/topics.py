@@ -85,21 +85,19 @@ class Admin:
             end if at == _NONE_SO_LATE else at for at, end in zip(found, state.ends, strict=True)
         ]
 
+    def committed(self, group: str, partitions: int) -> list[int]:
+        """Return a group's offset in each partition, which is negative if it has none."""
+        return [found.offset for found in self._stored(group, partitions)]
+
     def offset_metadata(self, group: str) -> str:
         """Return the text that is stored with a group's offset in partition 0, if any."""
-        if not self._may_have_groups():
-            return ""
-        asked = [ConsumerGroupTopicPartitions(group, [TopicPartition(self.topic.name, 0)])]
-        found = self._group_offset(
-            lambda client, s: client.list_consumer_group_offsets(asked, request_timeout=s).values(),
-            f"read the offset of the group {group} in",
-        )
-        return found.metadata or ""
+        return "".join(found.metadata or "" for found in self._stored(group, 1))
 
-    def set_offset_metadata(self, group: str, text: str) -> None:
-        """Store a text with the offset in partition 0 of a group that has no members."""
-        new = [ConsumerGroupTopicPartitions(group, [TopicPartition(self.topic.name, 0, 0, text)])]
-        self._group_offset(
+    def set_offset_metadata(self, group: str, text: str, offset: int = 0) -> None:
+        """Store a text with an offset in partition 0, for a group that has no members."""
+        at = TopicPartition(self.topic.name, 0, offset, text)
+        new = [ConsumerGroupTopicPartitions(group, [at])]
+        self._group_offsets(
             lambda client, s: client.alter_consumer_group_offsets(new, request_timeout=s).values(),
             f"commit an offset of the group {group} in",
         )
@@ -156,12 +154,22 @@ class Admin:
             self._has_groups = True
         return True
 
-    def _group_offset(self, request: Request, action: str) -> Any:
+    def _stored(self, group: str, partitions: int) -> list[TopicPartition]:
+        wanted = [TopicPartition(self.topic.name, p) for p in range(partitions)]
+        if not self._may_have_groups():
+            return wanted
+        asked = [ConsumerGroupTopicPartitions(group, wanted)]
+        return self._group_offsets(
+            lambda client, s: client.list_consumer_group_offsets(asked, request_timeout=s).values(),
+            f"read the offset of the group {group} in",
+        )
+
+    def _group_offsets(self, request: Request, action: str) -> list[TopicPartition]:
         (answer,) = self._requests.ask(request, action)
-        (offset,) = answer.topic_partitions
-        if offset.error:
-            raise self._requests.error(action, offset.error)
-        return offset
+        for offset in answer.topic_partitions:
+            if offset.error:
+                raise self._requests.error(action, offset.error)
+        return sorted(answer.topic_partitions, key=lambda offset: offset.partition)
 
     def _description(self, name: str = "") -> Any:
         def missing() -> None:

@@ -17,8 +17,9 @@ _LOSSES = {
     RETENTION: "up to {count:,} messages were removed from the flow topic before they were read, "
     "so their flows are missing. Raise that topic's retention",
     TRUNCATED: "the flow topic was cut short, so an unknown number of flows may be missing",
-    FLOWS_RECREATED: "the flow topic was deleted and created again, so an unknown number of "
-    "unread flows may be missing",
+    FLOWS_RECREATED: "the flow topic was deleted and created again, so flows may be missing: "
+    "the {count:,} messages that were unread at the last check, {lag:,.0f} s earlier, and any "
+    "that were written after it",
     EDGES_RECREATED: "the edge topic was deleted and created again, so all earlier flows are "
     "missing",
     MALFORMED: "{count:,} messages were malformed, so their flows are missing. The dead-letter "
@@ -54,7 +55,7 @@ class Incident(Struct, frozen=True, array_like=True):
     count: int
     """The number of messages or flows affected, or 0 where that cannot be known."""
     lag: float = 0
-    """The most seconds by which a time was too old."""
+    """The most seconds by which a time was too old, or for which a deleted topic was unchecked."""
 
     def affects(self, window: float | None) -> bool:
         """Return whether this can change a count over a window of that length, or over all time."""

@@ -31,6 +31,9 @@ class FlowTopic(Struct, frozen=True, array_like=True):
     id: str
     old_partitions: int
     """How many partitions it had when first followed. Any later one is read from offset 0."""
+    checked_at: int = 0
+    unread: int = 0
+    """The number of messages that the followers had not committed at `checked_at`."""
 
 
 class FeedStatus(Struct):

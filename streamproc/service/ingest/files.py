@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
-from streamproc.clock import now_ms
+from streamproc.clock import now_ms, spell_time
 from streamproc.engine.execution.progress import Observer
 from streamproc.engine.execution.shards import batches, whole_pass
 from streamproc.errors import InputError
 from streamproc.kafka.edge_topic.incidents import FUTURE_TIME
 from streamproc.service.ingest.edges import EdgeWriter
 from streamproc.service.ingest.feed import filtered_out
-from streamproc.service.ingest.times import FutureTimes, times_of
+from streamproc.service.ingest.times import times_of
 from streamproc.service.settings import Settings
 from streamproc.sources.files import FileSource
 from streamproc.sources.hosts.filtering import FILTER_ADVICE, filtered
@@ -33,7 +33,7 @@ def ingest_files(
     paths: Sequence[str], settings: Settings, observer: Observer | None = None
 ) -> Ingested:
     """Write the files' edges, each with its newest time. Doing it again does no harm."""
-    topic, future = settings.topic_setting("to"), FutureTimes(settings.max_clock_skew)
+    topic, skew, future, latest = settings.topic_setting("to"), settings.max_clock_skew, 0, 0
     files = FileSource(paths, settings.reading(times=True), once=True)
     for warning in files.warnings:
         log.warning("%s", warning)
@@ -45,7 +45,8 @@ def ingest_files(
             try:
                 for batch in batches(source, shard, observer):
                     times = times_of(batch, began)
-                    if (ahead := future.find(times)).any():
+                    if (ahead := times > now_ms() + 1000 * skew).any():
+                        future, latest = future + int(ahead.sum()), max(latest, int(times.max()))
                         batch, times = batch.take(~ahead), times[~ahead]
                     writer.write(batch, times)
             except InputError as error:
@@ -59,11 +60,17 @@ def ingest_files(
     for warning in files.warnings[logged:]:
         log.warning("%s", warning)
     skipped, kept = dict(shard.skipped), writer.written + writer.repeats
-    if not kept and not future.count and (left_out := filtered_out(skipped)):
+    if not kept and not future and (left_out := filtered_out(skipped)):
         log.warning("the filters leave out all %s flows: %s", f"{left_out:,}", FILTER_ADVICE)
-    if future.count:
+    if future:
+        problem = (
+            f"{future:,} records are dated in the future, up to {spell_time(latest)}, and "
+            f"{'were left out' if kept else 'nothing else was there to write'}. It is "
+            f"{spell_time(now_ms())}, and --max-clock-skew allows {skew:g} s. Check the "
+            "exporter's clock, and give --timezone if it writes local time"
+        )
         if not kept:
-            raise InputError(future.explain("nothing else was there to write"))
-        log.warning("%s", future.explain("were left out"))
-        skipped[FUTURE_TIME] = future.count
+            raise InputError(problem)
+        log.warning("%s", problem)
+        skipped[FUTURE_TIME] = future
     return Ingested(shard.records, writer.written, writer.repeats, skipped)

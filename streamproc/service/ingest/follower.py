@@ -20,10 +20,9 @@ from streamproc.kafka.flow_reader import FlowReader
 from streamproc.service.ingest.dead_letters import DeadLetters
 from streamproc.service.ingest.edges import EdgeWriter
 from streamproc.service.ingest.feed import FeedMonitor
-from streamproc.service.ingest.flow_times import FlowTimes
 from streamproc.service.ingest.metrics import IngestMetrics
 from streamproc.service.ingest.reporter import Reporter
-from streamproc.service.ingest.times import times_of
+from streamproc.service.ingest.times import FlowTimes, times_of
 from streamproc.service.lifecycle import Backoff, Heartbeat
 from streamproc.service.settings import Settings
 from streamproc.sources.hosts.filtering import HostFilter
@@ -93,6 +92,7 @@ class Follower:
         values = reader.next_values()
         for gap in reader.gaps:
             self._reporter.add(*gap)
+        self._reporter.flow_topic = reader.known
         self._uncommitted.messages += len(values)
         self._metrics.lag.set(reader.lag() + self._uncommitted.messages)
         self._metrics.refresh.set(self._refresh())
@@ -131,7 +131,7 @@ class Follower:
         edges.write(batch, times, refresh)
         edges.flush()
         if repeats := edges.repeats - repeats_before:
-            self._reporter.add(REPEAT, repeats, refresh)
+            self._reporter.add(REPEAT, repeats, refresh, usual=True)
 
     def _refresh(self) -> float:
         """Return the setting if it was given, and otherwise a default that suits the window."""

@@ -11,7 +11,6 @@ from streamproc.errors import AccessError, InputError, StreamprocError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.edge_topic.incidents import (
     FLOWS_RECREATED,
-    REPEAT,
     Incident,
     combined,
     explain,
@@ -22,7 +21,7 @@ from streamproc.service.ingest.metrics import IngestMetrics
 
 log = logging.getLogger(__name__)
 
-_SYNC_EVERY_SECONDS = 1.0
+_SYNC_EVERY_SECONDS, _STORE_CHECK_SECONDS = 1.0, 10
 _WARN_EVERY_SECONDS = 60.0
 _QUIET_SECONDS = 60
 """A fault that comes back after so long is a new incident."""
@@ -41,7 +40,7 @@ class Reporter:
         self._own_window, self._metrics = window, metrics
         self._id = uuid.uuid4().hex[:6]
         self._feed = hashlib.sha256(f"{group} {flows}".encode()).hexdigest()[:8]
-        self._flow_topic: FlowTopic | None = None
+        self.flow_topic: FlowTopic | None = None
         self._incidents: dict[str, list[Incident]] = {}
         self._syncs = Pacer(_SYNC_EVERY_SECONDS)
         self._urgent = self._failing = False
@@ -55,18 +54,22 @@ class Reporter:
 
     def recognise(self, topic_id: str, partitions: int) -> FlowTopic:
         """Return what is known of the flow topic. Report it if another has had its name."""
-        known = self._flow_topic
+        known, now = self.flow_topic, int(time.time())
         with suppress(AccessError, InputError):  # an outage is waited out, but these would last
-            known = self._store.read().flow_topics.get(self._feed, known)
+            stored = self._store.read().flow_topics.get(self._feed)
+            known = max(filter(None, (stored, known)), key=lambda t: t.checked_at, default=None)
         if known and known.id != topic_id:
-            self.add(FLOWS_RECREATED)
-            known = FlowTopic(topic_id, 0)
-        self._flow_topic = known or FlowTopic(topic_id, partitions)
+            self.add(FLOWS_RECREATED, known.unread, now - known.checked_at)
+            known = FlowTopic(topic_id, 0, now)
+        self.flow_topic = known or FlowTopic(topic_id, partitions, now)
         self._exchange()
-        return self._flow_topic
+        return self.flow_topic
 
-    def add(self, reason: str, count: int = 0, lag: float = 0) -> None:
-        """Note an incident. `sync` makes it known to the edge topic's readers."""
+    def add(self, reason: str, count: int = 0, lag: float = 0, *, usual: bool = False) -> None:
+        """Note an incident. `sync` makes it known to the edge topic's readers.
+
+        A `usual` one, which a sound feed has too, is logged only if it affects the known window.
+        """
         now = int(time.time())
         incident = Incident(self._id, reason, now, now, count, lag)
         earlier = self._incidents.setdefault(reason, [])
@@ -77,7 +80,7 @@ class Reporter:
             earlier.append(incident)
             if len(earlier) > _INCIDENTS_PER_REASON:
                 earlier[:2] = [combined(earlier[:2])]
-        if reason != REPEAT or incident.affects(self.window):
+        if not usual or incident.affects(self.window):
             self._urgent = True
             self._metrics.count_incident(reason, count)
             self.warn(reason, explain(earlier[-1]))
@@ -107,5 +110,7 @@ class Reporter:
     def _put_own(self, status: FeedStatus) -> None:
         others = [incident for incident in status.incidents if incident.reporter != self._id]
         status.incidents = others + [each for own in self._incidents.values() for each in own]
-        if self._flow_topic:
-            status.flow_topics[self._feed] = self._flow_topic
+        if own := self.flow_topic:
+            stored = status.flow_topics.setdefault(self._feed, own)
+            if own.checked_at - stored.checked_at >= _STORE_CHECK_SECONDS * (own.id == stored.id):
+                status.flow_topics[self._feed] = own

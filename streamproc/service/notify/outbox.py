@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from streamproc.errors import AccessError, BrokerError, StreamprocError, printable
 from streamproc.kafka.address import Topic
-from streamproc.kafka.offset_store import OffsetStore
+from streamproc.kafka.admin import Admin
 from streamproc.kafka.past_results import Published, ResultLog
 from streamproc.service.lifecycle import Backoff, Heartbeat
 from streamproc.service.metrics import ReceiverMetrics
@@ -56,7 +56,7 @@ class Outbox:
     ) -> None:
         self._receiver, self._metrics, self._heartbeat = receiver, metrics, heartbeat
         self._output, self._job, self._group = output, job, group
-        self._cursor, self._loaded = first, False
+        self._admin, self._cursor, self._loaded = Admin(output), first, False
         self._saved: Cursor | None = None
         self._warned = self._refused = False
         self._backoff = Backoff(heartbeat)
@@ -64,13 +64,12 @@ class Outbox:
 
     def run(self) -> None:
         """Deliver until the heartbeat is stopped, which raises Interrupted."""
-        with closing(OffsetStore(self._output, self._group)) as self._store:
-            while True:
-                try:
-                    with closing(ResultLog(self._output, self._job)) as results:
-                        self._follow(results)
-                except StreamprocError as error:
-                    self._failed(error)
+        while True:
+            try:
+                with closing(ResultLog(self._output, self._job)) as results:
+                    self._follow(results)
+            except StreamprocError as error:
+                self._failed(error)
 
     def _follow(self, results: ResultLog) -> None:
         self._load()
@@ -165,7 +164,7 @@ class Outbox:
         if self._loaded:
             return
         try:
-            if text := self._store.load():
+            if text := self._admin.offset_metadata(self._group):
                 self._cursor = msgspec.json.decode(text, type=Cursor)
         except (AccessError, msgspec.DecodeError) as error:
             self._warn_of_lost_cursor(error)
@@ -175,8 +174,9 @@ class Outbox:
         """Commit the cursor. Notifications go on after a failure, and a refusal is not retried."""
         if self._refused or self._saved == self._cursor:
             return
+        text = msgspec.json.encode(self._cursor).decode()
         try:
-            self._store.save(self._cursor.offset, msgspec.json.encode(self._cursor).decode())
+            self._admin.set_offset_metadata(self._group, text, self._cursor.offset)
         except BrokerError as error:
             self._warn_of_lost_cursor(error)
         else:
