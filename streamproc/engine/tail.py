@@ -23,6 +23,7 @@ from streamproc.graph.labels import Labels
 from streamproc.graph.memory import Meter
 from streamproc.methods.analysis import Outcome
 from streamproc.methods.changes.live import LiveChanges
+from streamproc.methods.changes.method import FindChanges
 from streamproc.methods.contract import Estimate, LiveSample, Space, total_space
 from streamproc.methods.names import Names
 
@@ -35,15 +36,19 @@ class Tail:
     def __init__(
         self,
         total: LiveSample,
-        changes: LiveChanges | None,
+        changes: FindChanges | None,
         stream: Stream,
         options: Options,
         full: FinishedRun,
     ) -> None:
         self.stream = stream
-        self._total, self._changes, self._options = total, changes, options
+        self._total, self._options = total, options
+        _, found, self._labels = full.outcome
+        self._changes: LiveChanges | None = None
+        if changes and found:
+            self._changes = LiveChanges(changes, found, self._labels, options.edge_limit)
         self._full = self._latest = full.result
-        self._labels, self._times = full.outcome.labels, full.times
+        self._times = full.times
         self._records, self._skipped = full.result.records, Counter(full.result.skipped)
         """What has been read since the full run began, which a live result's warnings cover."""
         self._updates, self._meter = 0, Meter()

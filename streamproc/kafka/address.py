@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from streamproc.errors import UsageError, quoted
 
@@ -31,6 +31,10 @@ class Topic:
         if not (match := _URL.fullmatch(url)):
             raise UsageError(f"{quoted(url)} is not of the form kafka://host:port/topic")
         return cls(match[1], match[2], dict(properties or {}), timeout)
+
+    def impatient(self, seconds: float = 3.0) -> "Topic":
+        """Return the topic with a short timeout, for requests that are made on the side."""
+        return replace(self, timeout=min(self.timeout, seconds))
 
     def __str__(self) -> str:
         return f"{SCHEME}{self.servers}/{self.name}"

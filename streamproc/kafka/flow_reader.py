@@ -8,9 +8,8 @@ silence: the reader goes on from the log's start, and lists the gap.
 import logging
 from collections import deque
 from contextlib import suppress
-from dataclasses import replace
 from operator import itemgetter
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 from confluent_kafka import (
@@ -22,6 +21,7 @@ from confluent_kafka import (
     Message,
     TopicPartition,
 )
+from msgspec.structs import replace
 
 from streamproc.clock import now_ms
 from streamproc.errors import BrokerError, SourceChangedError
@@ -39,20 +39,13 @@ log = logging.getLogger(__name__)
 
 _BATCH = 10_000
 _POLL_SECONDS = 0.2
-_PROBE_EVERY_SECONDS, _PROBE_TIMEOUT_SECONDS, _PROBES_KEPT = 1.0, 3.0, 10
+_PROBE_EVERY_SECONDS, _PROBES_KEPT = 1.0, 10
 _REBALANCING = {
     KafkaError.REBALANCE_IN_PROGRESS,
     KafkaError.ILLEGAL_GENERATION,
     KafkaError.UNKNOWN_MEMBER_ID,
     KafkaError._ASSIGNMENT_LOST,
 }
-
-
-class Gap(NamedTuple):
-    """A loss that the reader noticed: its reason, and the number of messages if that is known."""
-
-    reason: str
-    messages: int = 0
 
 
 class FlowReader:
@@ -62,11 +55,11 @@ class FlowReader:
         self, topic: Topic, known: FlowTopic, edge_topic_id: str, group: str, session_timeout: float
     ) -> None:
         self.messages: list[Message] = []
-        self.gaps: list[Gap] = []
-        """The gaps found by the last call of `next_values`. The next commit moves past them."""
+        self.gaps: list[tuple[str, int]] = []
+        """Each loss that the last `next_values` found: its reason, and its messages if known."""
         self.known, self._edge_topic_id = known, edge_topic_id
         self._link, self._group = Link(topic), group
-        self._admin = Admin(replace(topic, timeout=min(topic.timeout, _PROBE_TIMEOUT_SECONDS)))
+        self._admin = Admin(topic.impatient())
         self._positions: dict[int, int] = {}
         """The next offset of each assigned partition. It is negative while it is not known."""
         self._uncommitted: set[int] = set()
@@ -170,7 +163,7 @@ class FlowReader:
             offset = first if partition < self.known.old_partitions else 0
         self._positions[partition] = offset
         if edge_topic_id and edge_topic_id != self._edge_topic_id:
-            self.gaps.append(Gap(EDGES_RECREATED))
+            self.gaps.append((EDGES_RECREATED, 0))
             self._uncommitted.add(partition)
         return TopicPartition(committed.topic, partition, offset)
 
@@ -199,7 +192,7 @@ class FlowReader:
             self._check_identity()
             if (position := self._positions[partition]) >= 0:
                 missed = at.offset - position
-                self.gaps.append(Gap(RETENTION, missed) if missed > 0 else Gap(TRUNCATED))
+                self.gaps.append((RETENTION, missed) if missed > 0 else (TRUNCATED, 0))
             self._positions[partition] = at.offset
             self._uncommitted.add(partition)
             self._consumer.incremental_unassign([at])
@@ -214,16 +207,10 @@ class FlowReader:
             with self._probes.turn(), suppress(BrokerError):  # the consumer reports an outage
                 moment, ends = now_ms(), self._admin.written_ends(self._check_identity())
                 self._past_ends.append((moment, ends))
-                read = map(
-                    max,
-                    self._admin.starts(len(ends)),
-                    self._admin.committed(self._group, len(ends)),
-                )
-                unread = max(sum(ends) - sum(read), 0)
+                done = self._admin.committed(self._group, len(ends))
+                unread = max(sum(ends) - sum(map(max, self._admin.starts(len(ends)), done)), 0)
                 self._check_identity()
-                self.known = FlowTopic(
-                    self.known.id, self.known.old_partitions, moment // 1000, unread
-                )
+                self.known = replace(self.known, checked_at=moment // 1000, unread=unread)
 
     def _check_identity(self) -> int:
         """Raise if the topic has been replaced. Return its number of partitions."""

@@ -1,7 +1,7 @@
 """Reads back the results that a job has published. Any replica may, as it needs no group."""
 
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import NamedTuple
 
 from confluent_kafka import murmur2
@@ -9,7 +9,7 @@ from confluent_kafka import murmur2
 from streamproc.errors import SourceChangedError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
-from streamproc.kafka.replay import MessageBatch, OffsetsGoneError, Replay
+from streamproc.kafka.replay import MessageBatch, OffsetsGoneError, Ranges, Replay
 
 _SEARCHED_OFFSETS = 1000
 """How far back recent results are sought. Each takes two, and other jobs may share the topic."""
@@ -40,46 +40,27 @@ class ResultLog:
             raise SourceChangedError(f"{self._topic} was recreated or given more partitions")
         return self._admin.ends(self._partitions)[self.partition]
 
-    def read(self, start: int, end: int) -> Iterator[Published]:
+    def read(self, start: int, end: int, partition: int | None = None) -> Iterator[Published]:
         """Yield the job's committed results from `start` up to, but not including, `end`."""
-        return _read(self._replay, self._key, self.partition, start, end)
+        if 0 <= start < end:
+            ranges: Ranges = {self.partition if partition is None else partition: (start, end)}
+            for results in self._replay.read(ranges, self._own):
+                yield from results
 
     def close(self) -> None:
         self._replay.close()
 
-
-class PastResults:
-    """One-off reads of a job's results. Those that retention has removed are left out."""
-
-    def __init__(self, output: Topic, job: str) -> None:
-        self._topic, self._key = output, job.encode()
-
-    def recent(self) -> list[Published]:
-        """Return the job's last results, full and live, in order."""
-        admin = Admin(self._topic)
-        _, partitions = admin.identify()
-        partition = murmur2(self._key, partitions)
-        start, end = admin.starts(partitions)[partition], admin.ends(partitions)[partition]
-        return self.between(partition, max(start, end - _SEARCHED_OFFSETS), end)
-
-    def between(self, partition: int, start: int, end: int) -> list[Published]:
-        if not 0 <= start < end:
-            return []
-        try:
-            with closing(Replay(self._topic)) as replay:
-                return list(_read(replay, self._key, partition, start, end))
-        except OffsetsGoneError:
-            return []
-
-
-def _read(replay: Replay, key: bytes, partition: int, start: int, end: int) -> Iterator[Published]:
-    def with_key(batch: MessageBatch) -> list[Published]:
+    def _own(self, batch: MessageBatch) -> list[Published]:
         return [
             Published(message.value() or b"", message.timestamp()[1] / 1000, message.offset() or 0)
             for message in batch.messages
-            if message.key() == key
+            if message.key() == self._key
         ]
 
-    if start < end:
-        for results in replay.read({partition: (start, end)}, with_key):
-            yield from results
+
+def recent_results(output: Topic, job: str) -> list[Published]:
+    """Return the job's last results, full and live, in order, if the topic still has them."""
+    with closing(ResultLog(output, job)) as log, suppress(OffsetsGoneError):
+        end = log.end()
+        return list(log.read(max(log.start(), end - _SEARCHED_OFFSETS), end))
+    return []

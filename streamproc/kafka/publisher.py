@@ -1,6 +1,7 @@
 """Publishes results in transactions, each with a receipt that outlives the process."""
 
 from collections.abc import Iterable
+from contextlib import closing, suppress
 
 import msgspec
 from confluent_kafka import KafkaError, Message, TopicPartition
@@ -9,7 +10,8 @@ from streamproc.errors import InputError, quoted
 from streamproc.kafka.address import Topic
 from streamproc.kafka.client import Link
 from streamproc.kafka.election import Election
-from streamproc.kafka.past_results import PastResults, Published
+from streamproc.kafka.past_results import Published, ResultLog
+from streamproc.kafka.replay import OffsetsGoneError
 
 
 class Receipt(msgspec.Struct, frozen=True):
@@ -30,9 +32,9 @@ class Publisher:
     """
 
     def __init__(self, election: Election, term: int, job: str) -> None:
-        self._election, self._term, self._key = election, term, job.encode()
+        self._election, self._term, self._job = election, term, job
         self.topic = election.output
-        self._link, self._past = Link(self.topic), PastResults(self.topic, job)
+        self._link = Link(self.topic)
         rules = {"transactional.id": election.group, "linger.ms": 0}
         self._producer = self._link.producer(rules, compress=False)  # some brokers take no other
         with self._link.trying_to("start publishing to"):
@@ -77,15 +79,10 @@ class Publisher:
 
     def last_full(self) -> Published | None:
         """Return the full result that the receipt names, if the topic still has it."""
-        return next(iter(self._at_receipt()), None)
-
-    def recent(self) -> list[Published]:
-        """Return the job's last results, full and live, in order, if the topic still has them."""
-        return self._past.recent() or self._at_receipt()
-
-    def _at_receipt(self) -> list[Published]:
         partition, offset = self.receipt.partition, self.receipt.offset
-        return self._past.between(partition, offset, offset + 1)
+        with closing(ResultLog(self.topic, self._job)) as log, suppress(OffsetsGoneError):
+            return next(iter([*log.read(offset, offset + 1, partition)]), None)
+        return None
 
     def _begin(self) -> None:
         self._election.check(self._term)
@@ -105,7 +102,7 @@ class Publisher:
         reports: list[tuple[KafkaError | None, Message]] = []
         self._begin()
         self._producer.produce(
-            self.topic.name, value, self._key, on_delivery=lambda *report: reports.append(report)
+            self.topic.name, value, self._job, on_delivery=lambda *report: reports.append(report)
         )
         self._producer.flush(self.topic.timeout)
         if not reports:

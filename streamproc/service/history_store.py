@@ -75,7 +75,10 @@ class HistoryStore:
         assert stream.window
         assert stream.window.start is not None
         self._watch(stream.topic.id)
-        return LiveBaseline(self.history, stream.window.start)
+        baseline = LiveBaseline(self.history, stream.window.start)
+        if self.history.needs_replay and self.history.hosts:
+            log.warning("after a long gap or a change of input, all on the topic counts as known")
+        return baseline
 
     def save(self, *, if_due: bool = False) -> None:
         """Write the history. Call this before publishing a new finding, so that its id is kept.

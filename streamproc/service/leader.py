@@ -23,61 +23,44 @@ import json
 import logging
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import NamedTuple
 
 from streamproc.engine.execution.progress import Interrupted, Progress
 from streamproc.engine.execution.run import Harness
 from streamproc.engine.jobs import analysis_of, counting_method, open_harness, run_analysis
-from streamproc.engine.result import Result
 from streamproc.engine.streams import Stream, open_stream
 from streamproc.engine.tail import Tail
-from streamproc.errors import BudgetError, InputError, StreamprocError, printable
+from streamproc.errors import BudgetError, InputError, StreamprocError
 from streamproc.kafka.admin import MissingTopicError
 from streamproc.kafka.election import Election
 from streamproc.kafka.pacing import Pacer
-from streamproc.kafka.past_results import Published
+from streamproc.kafka.past_results import recent_results
 from streamproc.kafka.publisher import Publisher
-from streamproc.methods.changes.live import LiveChanges
 from streamproc.methods.contract import Estimate, Method
+from streamproc.service.display import Display
 from streamproc.service.history_store import HistoryStore
 from streamproc.service.lifecycle import Heartbeat
-from streamproc.service.metrics import ServeMetrics
-from streamproc.service.page_state import PageState
+from streamproc.service.published import result_in
 from streamproc.service.settings import Settings
-from streamproc.sources.topic import TopicSource
 
 log = logging.getLogger(__name__)
-
-_HUBS_LOGGED = 20
 
 
 class Replica(NamedTuple):
     """The parts of a replica that last from one term as leader to the next."""
 
     settings: Settings
-    metrics: ServeMetrics
-    page: PageState
+    display: Display
     heartbeat: Heartbeat
     store: HistoryStore | None
-
-    def show_past(self, past: list[Published]) -> None:
-        """Show earlier published results with their own times, so that a stale one looks stale."""
-        for published in past:
-            if (result := _result_in(published)) and result.window == self.settings.window:
-                self.page.show_result(result)
-                self.page.update(confirmed_at=published.time)
-                self.metrics.confirm_result(published.time)
-        if latest := self.page.latest():
-            self.metrics.show_result(latest)
 
 
 class Leader:
     """Counts and publishes for one term of the election."""
 
     def __init__(self, replica: Replica, election: Election, term: int) -> None:
-        self._settings, self._metrics, self._page, self._heartbeat, self._store = replica
-        settings = self._settings
+        self._settings, self._display, self._heartbeat, self._store = replica
+        settings, self._metrics = self._settings, self._display.metrics
         self._election, self._term = election, term
         self._publisher = Publisher(election, term, settings.name)
         wants_live = settings.live_interval > 0 and not settings.as_of
@@ -86,10 +69,8 @@ class Leader:
         self._method: Method[Estimate] | None = None
         """The method whose sample the tail feeds."""
         self._surge_runs = Pacer()
-        self._held_at: dict[int, int] = {}
-        """By partition, the offset at which an open transaction stopped the last read."""
-        self._previous = _result_in(self._publisher.last_full())
-        replica.show_past(self._publisher.recent())
+        self._previous = result_in(last := self._publisher.last_full())
+        self._display.show_past(recent_results(election.output, settings.name) or [last])
 
     def lead(self, group: str, on_success: Callable[[], None]) -> None:
         """Count and publish until told to stop, deposed or failing, each of which raises."""
@@ -127,13 +108,12 @@ class Leader:
                 tick = due
             else:
                 on_success()
-                self._page.update(problem=None)
+                self._display.page.update(problem=None)
                 tick = tick + settings.live_interval if self._live else due
-            self._metrics.show_idle()
-            self._page.update(progress=None)
+            self._display.show_progress(None)
             now = time.monotonic()
             due, tick = max(due, now), max(min(tick, due), now)
-            self._heartbeat.sleep_until(min(due, tick), self._check)
+            self._heartbeat.sleep_until(min(due, tick), self._beat)
 
     def _give_up(self, error: StreamprocError, harness: Harness) -> None:
         """Report a run that failed on its budget or input, and make the next one start afresh.
@@ -142,8 +122,7 @@ class Leader:
         dropped: with them the next run could fail in the same way.
         """
         log.error("%s; trying again at the next interval", error)
-        self._metrics.runs["failed"].inc()
-        self._page.update(problem=str(error))
+        self._display.show_failure(error)
         self._previous = None
         if harness.checkpoints:
             harness.checkpoints.clear()
@@ -168,10 +147,12 @@ class Leader:
         expired = scheduled and not self._publisher.last_full()
         since = self._store.look_back_to() if self._store else None
         stream = open_stream(self._settings.source, self._settings, spool=True, look_back_to=since)
-        if self._unchanged(stream) and self._previous and not expired:
+        sliding = stream.window and stream.window.open_ended
+        unchanged = not sliding and self._subject(stream) == self._publisher.receipt.subject
+        if unchanged and self._previous and not expired:
             stream.close()
-            self._show(self._previous)
-            self._confirm(stream.topic)
+            self._display.show(self._previous)
+            self._display.confirm(stream.topic)
             self._metrics.runs["unchanged"].inc(scheduled)
             return
         try:
@@ -213,24 +194,22 @@ class Leader:
         result = run.result
         if store:
             store.save()
-        self._publisher.publish_full(
-            result.to_json().encode(), result.run_id, self._subject(stream)
-        )
+        value = result.to_json().encode()
+        self._publisher.publish_full(value, result.run_id, self._subject(stream))
         if harness.checkpoints:
             harness.checkpoints.clear()
         self._previous = result
         self._metrics.runs["success"].inc()
-        self._announce(result)
-        self._confirm(stream.topic)
+        self._display.show(result)
+        self._display.confirm(stream.topic)
+        for warning in result.warnings:
+            log.warning("%s", warning)
+        fields = {k: getattr(result, k) for k in ("estimate", "low", "high", "passes", "seconds")}
+        log.info("published %s four-cycles", f"{result.estimate:,.0f}", extra={"fields": fields})
 
         total, changes = method.live_sample(), analysis.changes
         if total and (not changes or changes.can_follow):
-            _, found, labels = run.outcome
-            live = None
-            if changes and found:
-                live = LiveChanges(changes, found, labels, settings.edge_limit)
-            self._tail = Tail(total, live, stream, settings, run)
-            self._method = method
+            self._tail, self._method = Tail(total, changes, stream, settings, run), method
 
     def _publish_live(self, tail: Tail) -> None:
         result = tail.advance(self._beat)
@@ -240,58 +219,8 @@ class Leader:
             self._publisher.publish_live(result.to_json().encode())
             self._metrics.live_updates.inc()
             self._metrics.show_space(tail.space())
-            self._show(result)
-        self._confirm(tail.stream.topic)
-
-    def _show(self, result: Result) -> None:
-        self._metrics.show_result(result)
-        self._log_new_findings(result)
-        self._page.show_result(result)
-
-    def _log_new_findings(self, result: Result) -> None:
-        """Log each finding when it first appears. While findings are off, log new groups."""
-        shown = self._page.latest()
-        logged = {finding.id for finding in (shown and shown.findings) or ()}
-        for finding in result.findings or ():
-            if finding.id not in logged:
-                log.info("finding %s at %s: %s", finding.id, _listed(finding.hubs), finding.reason)
-        before = {hub for g in (shown.groups if shown else ()) if g.new_hubs for hub in g.hubs}
-        for group in result.groups if result.findings is None else ():
-            if group.new_hubs and before.isdisjoint(group.hubs):
-                members = f"{group.member_count:,}"
-                log.info("%s members share the new hubs %s", members, _listed(group.hubs))
-
-    def _confirm_at(self, moment: float) -> None:
-        self._metrics.confirm_result(moment)
-        self._page.update(confirmed_at=moment)
-
-    def _confirm(self, topic: TopicSource) -> None:
-        """Mark the result as current, unless an open transaction still holds a partition back."""
-        held_at = {p: topic.offsets[p][1] for p in topic.held_back}
-        if not held_at.items() & self._held_at.items():
-            self._confirm_at(time.time())
-        if held_at.keys() - self._held_at.keys():
-            log.warning(
-                "an open transaction hides the newest records of partition %s, so results stay "
-                "behind until it ends. `streamproc doctor` says how to find it",
-                ", ".join(map(str, held_at)),
-            )
-        elif self._held_at and not held_at:
-            log.info("the open transaction has ended")
-        self._held_at = held_at
-        self._metrics.held_partitions.set(len(held_at))
-
-    def _announce(self, result: Result) -> None:
-        self._show(result)
-        for warning in result.warnings:
-            log.warning("%s", warning)
-        fields = {k: getattr(result, k) for k in ("estimate", "low", "high", "passes", "seconds")}
-        log.info("published %s four-cycles", f"{result.estimate:,.0f}", extra={"fields": fields})
-
-    def _unchanged(self, stream: Stream) -> bool:
-        """Return whether a full run would only repeat the one that was published last."""
-        sliding = stream.window and stream.window.open_ended
-        return not sliding and self._subject(stream) == self._publisher.receipt.subject
+            self._display.show(result)
+        self._display.confirm(tail.stream.topic)
 
     def _subject(self, stream: Stream) -> str:
         """Return a digest of the settings and records that decide a full run's result."""
@@ -301,24 +230,9 @@ class Leader:
         return hashlib.sha256(json.dumps(subject, sort_keys=True).encode()).hexdigest()
 
     def _observe(self, progress: Progress) -> None:
-        self._metrics.show_progress(progress)
-        self._page.update(progress=progress)
+        self._display.show_progress(progress)
         self._beat()
 
     def _beat(self) -> None:
-        self._check()
-        self._heartbeat.beat()
-
-    def _check(self) -> None:
         self._election.check(self._term)
-
-
-def _listed(hubs: list[str]) -> str:
-    return ", ".join(map(printable, hubs[:_HUBS_LOGGED]))
-
-
-def _result_in(published: Published | None) -> Result | None:
-    """Parse a published result. Return None if there is none, or this release cannot read it."""
-    with suppress(InputError):  # another release's result: we count afresh
-        return Result.from_json(published.value) if published else None
-    return None
+        self._heartbeat.beat()

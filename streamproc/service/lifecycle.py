@@ -3,6 +3,7 @@
 import logging
 import random
 import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -79,6 +80,30 @@ def until_signalled() -> Iterator[Heartbeat]:
         signal.alarm(0)
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+@contextmanager
+def repeating(action: Callable[[Heartbeat], object], pause: float) -> Iterator[None]:
+    """Call `action` again and again on a thread, with a heartbeat that stops after the block.
+
+    Its failures are dropped: the main loop uses the same topics, and reports what is wrong.
+    """
+    heartbeat = Heartbeat()
+
+    def repeat() -> None:
+        with suppress(Interrupted):
+            while True:
+                with suppress(StreamprocError):
+                    action(heartbeat)
+                heartbeat.sleep_until(time.monotonic() + pause)
+
+    thread = threading.Thread(target=repeat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        heartbeat.stop()
+        thread.join()
 
 
 class Backoff:

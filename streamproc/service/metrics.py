@@ -46,6 +46,10 @@ class JobMetrics:
         gauge.set(initial)
         return gauge
 
+    def _gauges(self, prefix: str = "", *labels: str, **texts: str) -> dict[str, Any]:
+        """Return gauges by name, which have no series until they are set."""
+        return {name: self._family(Gauge, prefix + name, t, *labels) for name, t in texts.items()}
+
     def _counter(self, name: str, text: str) -> Counter:
         counter: Counter = self._family(Counter, name, text).labels(self._job)
         return counter
@@ -73,21 +77,18 @@ class ServeMetrics(Metrics):
         gauge("budget_edges", "The limit on stored edges.", budget or math.inf)
 
         # Answer. These have no series until there is a result, so none reads as a count of 0.
-        self._answer = {
-            name: family(Gauge, name, text)
-            for name, text in {
-                "estimate": "Four-cycles, by the latest result.",
-                "estimate_low": "The lower end of the 95% interval.",
-                "estimate_high": "The upper end of the 95% interval; +Inf if there is none.",
-                "estimate_exact": "1 if the whole graph fitted, so the count is exact.",
-                "snapshot": "1 if every pass saw the same graph.",
-                "live_edges": "Distinct live edges, m.",
-                "split_edges": "Sampled edges seen in more than one partition.",
-                "stored_share": "The result's peak of stored edges over m.",
-                "space_bound_edges": "m / sqrt(T), the paper's bound without its constants.",
-                "stored_over_bound": "The result's peak of stored edges over m / sqrt(T).",
-            }.items()
-        }
+        self._answer = self._gauges(
+            estimate="Four-cycles, by the latest result.",
+            estimate_low="The lower end of the 95% interval.",
+            estimate_high="The upper end of the 95% interval; +Inf if there is none.",
+            estimate_exact="1 if the whole graph fitted, so the count is exact.",
+            snapshot="1 if every pass saw the same graph.",
+            live_edges="Distinct live edges, m.",
+            split_edges="Sampled edges seen in more than one partition.",
+            stored_share="The result's peak of stored edges over m.",
+            space_bound_edges="m / sqrt(T), the paper's bound without its constants.",
+            stored_over_bound="The result's peak of stored edges over m / sqrt(T).",
+        )
         self._last_success = gauge(
             "last_success_timestamp_seconds", "When the estimate was last published or confirmed."
         )
@@ -96,37 +97,31 @@ class ServeMetrics(Metrics):
         self._confirmed_at = 0.0
 
         # What changed. These have no series unless the settings ask for them.
-        self._new = {
-            name: family(Gauge, name, text)
-            for name, text in {
-                "new_estimate": "Four-cycles among the edges that are new in the window.",
-                "new_estimate_low": "The lower end of its 95% interval.",
-                "new_estimate_high": "The upper end; +Inf if there is none.",
-                "new_edges": "Edges in the window that were not seen during the baseline.",
-                "baseline_seconds": "The history that stood behind the latest result.",
-                "baseline_learnt": "1 once that history is as long as the setting.",
-                "baseline_false_positive_rate": "The chance that a new edge is taken for known.",
-            }.items()
-        }
-        self._group = {
-            name: family(Gauge, f"group_{name}", text, "hubs")
-            for name, text in {
-                "cycles": "Four-cycles in the largest group whose hubs are new, or known.",
-                "hubs": "That group's hubs.",
-                "members": "That group's members.",
-            }.items()
-        }
+        self._new = self._gauges(
+            new_estimate="Four-cycles among the edges that are new in the window.",
+            new_estimate_low="The lower end of its 95% interval.",
+            new_estimate_high="The upper end; +Inf if there is none.",
+            new_edges="Edges in the window that were not seen during the baseline.",
+            baseline_seconds="The history that stood behind the latest result.",
+            baseline_learnt="1 once that history is as long as the setting.",
+            baseline_false_positive_rate="The chance that a new edge is taken for known.",
+        )
+        self._group = self._gauges(
+            "group_",
+            "hubs",
+            cycles="Four-cycles in the largest group whose hubs are new, or known.",
+            hubs="That group's hubs.",
+            members="That group's members.",
+        )
         self._baseline, self._groups = settings.baseline, settings.groups
 
         # Findings. These have no series without a baseline.
-        self._findings = {
-            name: family(Gauge, f"findings_{name}", text)
-            for name, text in {
-                "on": "1 if the latest result was searched for findings; 0 during the warm-up.",
-                "open": "Findings in the latest result.",
-                "top_surprise": "The largest surprise among them; 0 if there is none.",
-            }.items()
-        }
+        self._findings = self._gauges(
+            "findings_",
+            on="1 if the latest result was searched for findings; 0 during the warm-up.",
+            open="Findings in the latest result.",
+            top_surprise="The largest surprise among them; 0 if there is none.",
+        )
         warm_up = family(Gauge, "findings_warm_up_seconds", "The history that findings need.")
         if settings.baseline and window:
             warm_up.labels(job).set(min(WARM_UP_WINDOWS * window, settings.baseline))
@@ -174,16 +169,13 @@ class ServeMetrics(Metrics):
         for name in self._sample_names:
             self._samples.labels(self._job, name).set(space.samples.get(name, 0))
 
-    def show_progress(self, progress: Progress) -> None:
-        self._pass.set(progress.pass_number)
-        self._read.set(progress.records)
-        self._left.set(progress.left)
-        self._seconds.set(progress.pass_seconds)
-        self.show_space(progress.space)
-
-    def show_idle(self) -> None:
-        self._pass.set(0)
-        self._left.set(0)
+    def show_progress(self, progress: Progress | None) -> None:
+        self._pass.set(progress.pass_number if progress else 0)
+        self._left.set(progress.left if progress else 0)
+        if progress:
+            self._read.set(progress.records)
+            self._seconds.set(progress.pass_seconds)
+            self.show_space(progress.space)
 
     def show_result(self, result: Result) -> None:
         self._bytes.set(result.stored_bytes_peak)

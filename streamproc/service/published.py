@@ -1,10 +1,12 @@
-"""Decodes the findings of a published result, and skips the rest of it for speed."""
+"""Decodes published results: whole, or for speed only their findings."""
 
 from datetime import datetime
 
 import msgspec
 
-from streamproc.engine.result import Finding
+from streamproc.engine.result import Finding, Result
+from streamproc.errors import InputError
+from streamproc.kafka.past_results import Published
 
 
 class WindowFindings(msgspec.Struct, frozen=True):
@@ -20,4 +22,12 @@ def findings_in(value: bytes) -> WindowFindings | None:
     try:
         return msgspec.json.decode(value, type=WindowFindings)
     except msgspec.DecodeError:
+        return None
+
+
+def result_in(published: Published | None) -> Result | None:
+    """Return None if there is no result, or this release cannot read it."""
+    try:
+        return Result.from_json(published.value) if published else None
+    except InputError:
         return None

@@ -9,16 +9,15 @@ from streamproc.errors import StreamprocError, UsageError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.election import Election
-from streamproc.kafka.past_results import PastResults
+from streamproc.kafka.past_results import recent_results
+from streamproc.service.display import Display
 from streamproc.service.endpoints import PageAccess, endpoints
 from streamproc.service.follow import following
 from streamproc.service.history_store import HistoryStore
 from streamproc.service.leader import Leader, Replica
 from streamproc.service.lifecycle import Backoff, Heartbeat
-from streamproc.service.metrics import ServeMetrics
 from streamproc.service.notify.notifier import Notifier
 from streamproc.service.page_feed import page_feed
-from streamproc.service.page_state import PageState
 from streamproc.service.settings import Settings
 from streamproc.service.sizing import sized
 from streamproc.service.watches import announcing_window, newest_edge_watch
@@ -40,10 +39,11 @@ def serve(given: Settings, heartbeat: Heartbeat) -> None:
         raise UsageError("output must not be the flow topic")
     analysis_of(settings, None)  # refuses settings that cannot work before anything is started
     warn_of_further_passes(settings, [str(settings.source)])
-    metrics, page = ServeMetrics(settings), PageState(settings.name)
+    display = Display(settings)
+    metrics, page = display.metrics, display.page
     notifier, access = Notifier(settings, metrics), PageAccess(settings.page, settings.external_url)
     store = HistoryStore(given) if settings.baseline else None
-    replica, backoff = Replica(settings, metrics, page, heartbeat, store), Backoff(heartbeat)
+    replica, backoff = Replica(settings, display, heartbeat, store), Backoff(heartbeat)
     listen = settings.listen or DEFAULT_LISTEN
     with ExitStack() as stack:
         stack.enter_context(
@@ -63,8 +63,7 @@ def serve(given: Settings, heartbeat: Heartbeat) -> None:
             except UsageError:
                 raise
             except StreamprocError as error:
-                metrics.runs["failed"].inc()
-                page.update(problem=str(error))
+                display.show_failure(error)
                 backoff.failed(error)
 
 
@@ -83,8 +82,8 @@ def _divided(settings: Settings) -> tuple[Settings, Settings | None]:
 
 def _one_term(replica: Replica, output: Topic, backoff: Backoff, notifier: Notifier) -> None:
     """Wait to be elected, and lead. On any failure, leave the group so that another can lead."""
-    settings, metrics, page, *_ = replica
-    admin = Admin(output)
+    settings, display, *_ = replica
+    admin, metrics = Admin(output), display.metrics
     if admin.ensure(1, {}, settings.replication):
         log.info("created %s", output)
     output_id, _ = admin.identify()
@@ -92,7 +91,7 @@ def _one_term(replica: Replica, output: Topic, backoff: Backoff, notifier: Notif
         term = _await_term(replica, election)
         log.info("active in the group %s", election.group)
         metrics.active.set(1)
-        page.update(standby=False)
+        display.page.update(standby=False)
         try:
             with (
                 closing(Leader(replica, election, term)) as leader,
@@ -102,8 +101,7 @@ def _one_term(replica: Replica, output: Topic, backoff: Backoff, notifier: Notif
         finally:
             metrics.active.set(0)
             metrics.held_partitions.set(0)
-            metrics.show_idle()
-            page.update(progress=None)
+            display.show_progress(None)
 
 
 def _await_term(replica: Replica, election: Election) -> int:
@@ -112,15 +110,15 @@ def _await_term(replica: Replica, election: Election) -> int:
     A replica that crashed stays in the group until its session ends. So a new process exports the
     last published result for that long, and only then calls itself a standby.
     """
-    settings, metrics, page, heartbeat, *_ = replica
-    replica.show_past(PastResults(election.output, settings.name).recent())
+    settings, display, heartbeat, _ = replica
+    display.show_past(recent_results(election.output, settings.name))
     notice_at: float | None = time.monotonic() + settings.session_timeout + _STANDBY_NOTICE_SECONDS
     while (term := election.term) is None:
         election.check_access()
         if notice_at and election.joined and time.monotonic() > notice_at:
             log.info("standing by in the group %s", election.group)
-            metrics.withdraw_result()
-            page.update(standby=True, problem=None)
+            display.metrics.withdraw_result()
+            display.page.update(standby=True, problem=None)
             notice_at = None
         heartbeat.sleep_until(time.monotonic() + 0.05)
     return term

@@ -1,21 +1,20 @@
 """Periodic requests to the broker. Each has its own thread, so a busy loop does not delay it."""
 
 import math
-import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
-from dataclasses import replace
+from contextlib import closing, contextmanager
 
 from prometheus_client import Gauge
 
-from streamproc.errors import BrokerError, InputError, StreamprocError
+from streamproc.errors import BrokerError, InputError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.edge_topic.last_seen import NewestEdge
 from streamproc.kafka.edge_topic.status import FeedStatus, StatusStore
+from streamproc.service.lifecycle import Heartbeat, repeating
 
-_PROBE_EVERY_SECONDS, _PROBE_TIMEOUT_SECONDS = 1.0, 3.0
+_PROBE_EVERY_SECONDS = 1.0
 _NEWEST_EDGE_EVERY_SECONDS = _ANNOUNCE_EVERY_SECONDS = 2.0
 _WINDOW_LEASE_SECONDS = 3600
 """Long enough for the followers to keep to the window while `serve` is restarted."""
@@ -24,10 +23,10 @@ _WINDOW_LEASE_SECONDS = 3600
 @contextmanager
 def broker_watch(topic: Topic, broker_up: Gauge) -> Iterator[Callable[[], str | None]]:
     """Probe the broker, and yield a function that returns why the last probe failed, if it did."""
-    admin = Admin(replace(topic, timeout=_PROBE_TIMEOUT_SECONDS))
+    admin = Admin(topic.impatient())
     problem: str | None = "not connected yet"
 
-    def probe() -> None:
+    def probe(_: Heartbeat) -> None:
         nonlocal problem
         try:
             admin.identify()
@@ -36,21 +35,16 @@ def broker_watch(topic: Topic, broker_up: Gauge) -> Iterator[Callable[[], str | 
             problem, up = str(error), not isinstance(error, BrokerError)
         broker_up.set(up)
 
-    with _repeating(probe, _PROBE_EVERY_SECONDS):
+    with repeating(probe, _PROBE_EVERY_SECONDS):
         yield lambda: problem
 
 
 @contextmanager
 def newest_edge_watch(topic: Topic, age: Gauge) -> Iterator[None]:
     """Keep the gauge at the age of the edge topic's newest edge."""
-    with closing(NewestEdge(replace(topic, timeout=_PROBE_TIMEOUT_SECONDS))) as newest:
-
-        def look() -> None:
-            with suppress(StreamprocError):  # the age goes on growing, and the loop logs the cause
-                newest.look()
-
+    with closing(NewestEdge(topic.impatient())) as newest:
         age.set_function(lambda: time.time() - (newest.time or math.nan) / 1000)
-        with _repeating(look, _NEWEST_EDGE_EVERY_SECONDS):
+        with repeating(lambda _: newest.look(), _NEWEST_EDGE_EVERY_SECONDS):
             yield
 
 
@@ -65,27 +59,5 @@ def announcing_window(topic: Topic, window: float) -> Iterator[None]:
         if status.windows.get(window, 0) < now + _WINDOW_LEASE_SECONDS // 2:
             status.windows[window] = now + _WINDOW_LEASE_SECONDS
 
-    def announce() -> None:
-        with suppress(StreamprocError):  # a result warns if a follower has not adapted
-            store.update(renew)
-
-    with _repeating(announce, _ANNOUNCE_EVERY_SECONDS):
+    with repeating(lambda _: store.update(renew), _ANNOUNCE_EVERY_SECONDS):
         yield
-
-
-@contextmanager
-def _repeating(action: Callable[[], None], pause: float) -> Iterator[None]:
-    stopping = threading.Event()
-
-    def repeat() -> None:
-        while not stopping.is_set():
-            action()
-            stopping.wait(pause)
-
-    thread = threading.Thread(target=repeat, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopping.set()
-        thread.join()

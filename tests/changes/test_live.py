@@ -43,12 +43,16 @@ def test_a_trial_record_and_then_silence_are_not_a_baseline(lab, start):
 def test_a_star_among_more_new_edges_than_the_budget_brings_one_full_run(lab, start, tmp_path):
     ago, url = END - int(time.time()), lab.create()
     history = write_log(tmp_path / "log.csv", *((USUAL, ago + 1800 * n) for n in range(60)))
-    churn = [(f"x{n}", f"y{n}") for n in range(6000)]
-    seen_now(lab, url, churn)
+    churn = [(f"x{n}", f"y{n}") for n in range(8400)]
+    seen_now(lab, url, churn[:6000])
     flags = "--baseline", "1d", "--history-from", history, "--budget", 2000
     service = start("serve", url, *WATCHING, *flags)
     first = eventually(lambda: service.metric("findings_on") and lab.results(url))[0]
     assert (first["findings"], first["new"]["exact"]) == ([], False)
+    for at in range(6000, 8400, 800):  # more than the budget, but no attack
+        published = len(lab.results(url))
+        seen_now(lab, url, churn[at : at + 800])
+        eventually(lambda published=published: lab.results(url)[published:])
     for _ in range(3):
         seen_now(lab, url, churn[:500] + botnet(200, 1))
         eventually(lambda: service.metric("findings_open"), 30)

@@ -34,6 +34,16 @@ def test_a_stored_incident_is_warned_of_until_the_window_has_passed_it(lab):
     assert not streamproc.count(url, window="1m", as_of=1_700_000_122).warnings
 
 
+def test_a_follower_that_stopped_within_the_window_is_warned_of(lab):
+    store_text(url := lab.create(), '{"flow_topics":{"0a1b2c3d":["id",3,1700000000,0]}}')
+    soon, later, past = (
+        streamproc.count(url, window="1h", as_of=1_700_000_000 + seconds).warnings
+        for seconds in (30, 90, 3700)
+    )
+    assert (soon, past) == ([], [])
+    assert "not followed a flow topic since 2023-11-14T22:13:20Z" in later[0]
+
+
 def test_a_status_that_cannot_be_read_is_warned_of(lab):
     store_text(url := lab.filled(biclique(3)), "not ours")
     result = streamproc.count(url)

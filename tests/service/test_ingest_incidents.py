@@ -220,7 +220,7 @@ def test_a_recreated_flow_topic_is_reported_with_what_was_unread_and_since_when(
         feed.await_messages(120)
         feed.heartbeat.beat = fall_behind
         assert eventually(lambda: feed.affected("flow_topic_recreated"), 30) == 500
-    assert re.search(r"the 500 messages that were unread at the last check, \d s", feed.count()[1])
+    assert re.search(r"last check, \d+ s earlier, and the 500 messages that", feed.count()[1])
 
 
 @pytest.mark.parametrize("before", [0, 120], ids=["never written to", "read before"])

@@ -18,8 +18,8 @@ _LOSSES = {
     "so their flows are missing. Raise that topic's retention",
     TRUNCATED: "the flow topic was cut short, so an unknown number of flows may be missing",
     FLOWS_RECREATED: "the flow topic was deleted and created again, so flows may be missing: "
-    "the {count:,} messages that were unread at the last check, {lag:,.0f} s earlier, and any "
-    "that were written after it",
+    "any written since its last check, {lag:,.0f} s earlier, and the {count:,} messages that were "
+    "unread then",
     EDGES_RECREATED: "the edge topic was deleted and created again, so all earlier flows are "
     "missing",
     MALFORMED: "{count:,} messages were malformed, so their flows are missing. The dead-letter "

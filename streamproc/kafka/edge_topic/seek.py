@@ -11,7 +11,7 @@ from contextlib import closing
 from streamproc.graph.batch import NO_TIME
 from streamproc.kafka.admin import Admin, TopicState
 from streamproc.kafka.edge_topic.last_seen import last_seen_times
-from streamproc.kafka.replay import MessageBatch, OffsetsGoneError, Ranges, Replay
+from streamproc.kafka.replay import OffsetsGoneError, Ranges, Replay
 
 log = logging.getLogger(__name__)
 
@@ -41,10 +41,11 @@ def seek(admin: Admin, state: TopicState, since: int, skew_ms: int) -> list[int]
     heads: Ranges = {p: (state.starts[p], state.starts[p] + reach) for p in skipping}
     try:
         with closing(Replay(admin.topic)) as replay:
-            times = [*replay.read(lead_ins, _newest_time), *replay.read(heads, _newest_time)]
+            batches = (t for r in (lead_ins, heads) for t in replay.read(r, last_seen_times))
+            newest = max((times.max(initial=NO_TIME) for times in batches), default=NO_TIME)
     except OffsetsGoneError:  # retention has just moved the start
         return state.starts
-    if max(times, default=NO_TIME) < since:
+    if newest < since:
         return starts
     log.warning(
         "all of %s is read, as some records are dated over %g s after the broker appended "
@@ -53,7 +54,3 @@ def seek(admin: Admin, state: TopicState, since: int, skew_ms: int) -> list[int]
         skew_ms / 1000,
     )
     return state.starts
-
-
-def _newest_time(records: MessageBatch) -> int:
-    return int(last_seen_times(records).max(initial=NO_TIME))

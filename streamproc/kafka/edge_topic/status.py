@@ -9,7 +9,6 @@ therefore looks again every few seconds, and puts back whatever of its own is mi
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import msgspec
 from msgspec import Struct, field
@@ -22,7 +21,7 @@ from streamproc.kafka.edge_topic.incidents import REPEAT, Incident, incident_war
 
 _MAX_BYTES = 4096  # the broker's default offset.metadata.max.bytes
 _MAX_FLOW_TOPICS = 20
-_TIMEOUT_SECONDS = 5.0
+_TIMEOUT_SECONDS, _STOPPED_SECONDS = 5.0, 60
 
 
 class FlowTopic(Struct, frozen=True, array_like=True):
@@ -55,6 +54,10 @@ class FeedStatus(Struct):
         """Yield a warning for each kind of incident since then that affects such a window."""
         recent = (incident for incident in self.incidents if incident.last + 1 > since)
         yield from incident_warnings(incident for incident in recent if incident.affects(window))
+        for checked_at in (flows.checked_at for flows in self.flow_topics.values()):
+            if window and since < checked_at < since + window - _STOPPED_SECONDS:
+                last = spell_time(1000 * checked_at)
+                yield f"ingest has not followed a flow topic since {last}, so its flows are missing"
         if self.dropped_until and self.dropped_until + 1 > since:
             until = spell_time(1000 * self.dropped_until)
             yield f"ingest had more incidents until {until} than can be listed: see its log"
@@ -76,7 +79,7 @@ class StatusStore:
 
     def __init__(self, edges: Topic) -> None:
         self._group = f"streamproc.feed-status.{edges.name}"
-        self._admin = Admin(replace(edges, timeout=min(edges.timeout, _TIMEOUT_SECONDS)))
+        self._admin = Admin(edges.impatient(_TIMEOUT_SECONDS))
 
     def read(self) -> FeedStatus:
         text = self._admin.offset_metadata(self._group)

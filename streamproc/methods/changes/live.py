@@ -16,23 +16,25 @@ from streamproc.methods.names import LabelTable
 
 _LABELS_PER_EDGE, _LABEL_SLACK = 2.5, 100_000
 """Labels that may pile up before those of edges long gone are dropped."""
+_KEY = np.uint64(0)
+"""Any key will do for the sample of the latest edges, which is used only while it has them all."""
 
 
 class LiveChanges:
     """Finds all changes afresh after each step, if the edges fit the budget.
 
-    If they do not, only their count follows. The new edges that came after the full run are then
+    If they do not, only their count follows. The latest new edges are then
     searched on their own, to tell when another full run would have a finding to add.
     """
 
     def __init__(self, run: FindChanges, changes: Changes, labels: LabelTable, budget: int) -> None:
         self.changes, self._groups, self._history = changes, run.groups, run.history
         self._whole, self._count = run.whole, run.live_count()
-        self._sample = run.whole or (UniformSample(budget, np.uint64(0)) if run.history else None)
-        """Every edge of the window if they fit, and otherwise the new ones since the full run."""
+        self._sample = run.whole or (UniformSample(budget, _KEY) if run.history else None)
+        """Every edge of the window if they fit, and otherwise the latest new ones."""
         self.surged = False
-        """Whether those since the full run hold a further finding, or have outgrown the budget."""
-        self._labels = labels
+        """Whether the latest held a further finding, or more came in one step than fitted."""
+        self._labels, self._budget = labels, budget
         self._changed = False
 
     @property
@@ -49,6 +51,8 @@ class LiveChanges:
     def begin_step(self, window_start: int | None) -> None:
         if self._history and window_start is not None:
             self._history.begin_step(window_start)
+        if self._sample and not self._whole and 2 * len(self._sample.sample) > self._budget:
+            self._sample = UniformSample(self._budget, _KEY)  # so that this step's edges fit
 
     def look_back(self, batch: EdgeBatch, window_start: int) -> None:
         if self._history:

@@ -68,14 +68,9 @@ class EdgeWriter:
         self._held, self._comparisons = HeldRecords(), Pacer()
 
     @property
-    def holding(self) -> bool:
-        """Whether some records are neither written nor dropped until `settle`."""
-        return bool(self._held)
-
-    @property
     def may_settle(self) -> bool:
-        """Whether comparing held records now would keep that work to a fifth of the time."""
-        return self._comparisons.due
+        """Whether no record is held, or comparing them now keeps that to a fifth of the time."""
+        return not self._held or self._comparisons.due
 
     def write(self, batch: EdgeBatch, times: Ints, refresh: float = 0) -> None:
         """Queue the records that are `refresh` seconds later than their edge's last one.

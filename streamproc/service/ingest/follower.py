@@ -100,7 +100,7 @@ class Follower:
             edges.catch_up()
             self._forward(self._decode(values, reader, dead), edges)
         self._reporter.sync()
-        if reader.uncommitted and (edges.may_settle or not edges.holding):
+        if reader.uncommitted and edges.may_settle:
             edges.settle()
             reader.commit()
             self._count_committed(edges)

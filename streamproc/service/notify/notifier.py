@@ -69,13 +69,12 @@ class Notifier:
         self, receiver: Receiver, election: Election, first: Cursor, heartbeat: Heartbeat
     ) -> None:
         metrics, group = self._metrics[receiver.name], f"{election.group}.notify.{receiver.key}"
+        outbox = Outbox(receiver, metrics, election.output, self._job, group, first, heartbeat)
         # The last term's thread may still be waiting for the receiver's answer.
         with self._locks[receiver.name]:
             metrics.failing.set(0)
             with suppress(Interrupted):
                 try:
-                    Outbox(
-                        receiver, metrics, election.output, self._job, group, first, heartbeat
-                    ).run()
+                    outbox.run()
                 finally:
                     metrics.failing.set(not heartbeat.stopping)

@@ -60,8 +60,7 @@ class Receiver(ABC):
     def send(self, event: Event) -> None:
         """Deliver the event, or raise DeliveryError."""
 
-    @abstractmethod
-    def resend(self, findings: list[Finding]) -> None:
+    def resend(self, findings: list[Finding]) -> None:  # noqa: B027, as a webhook is told once
         """Send the open findings again if the receiver needs that now."""
 
     def _post(self, body: object) -> None:
@@ -82,9 +81,6 @@ class Receiver(ABC):
 class Webhook(Receiver):
     def send(self, event: Event) -> None:
         self._post(self._messages.webhook(event))
-
-    def resend(self, findings: list[Finding]) -> None:
-        """Do nothing: a webhook is told once."""
 
 
 class Alertmanager(Receiver):
