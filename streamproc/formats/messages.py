@@ -157,7 +157,7 @@ def _table_readers(head: bytes, options: ReadOptions) -> Iterator[Reader]:
     for header in dict.fromkeys((options.header, False)):
         with suppress(InputError):
             reader = line_reader(head, replace(options, header=header), thorough=True)
-            if options.format or options.numbered or reader.header:
+            if options.format or options.numbered or reader.choice.names:
                 yield replace(reader, options=options)
     if flows := address_table_reader(head, options, thorough=True):
         yield flows

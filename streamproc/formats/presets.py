@@ -33,8 +33,6 @@ class Preset:
     ports: tuple[str, ...] = ()
     uniform: bool = False
     """Whether all its records have the same fields, so that the first ones show what there is."""
-    ports_by_protocol: bool = False
-    """Whether the first records may lack some of its port fields and have others."""
     delimiters: str = DELIMITERS
     headers: tuple[str, ...] = ()
     """The producer's default columns, for rows that come without a header."""
@@ -167,7 +165,6 @@ PRODUCERS = (
             for protocol in ("TCP", "UDP", "SCTP")
             for end in ("source", "destination")
         ),
-        ports_by_protocol=True,
         marks=("node_status", "lost_events", "node_name"),
     ),
     Preset(
@@ -183,7 +180,6 @@ PRODUCERS = (
         tuple(zip(_tshark("ip.src", "ipv6.src"), _tshark("ip.dst", "ipv6.dst"), strict=True)),
         (*_tshark("frame.time_epoch"), "frame.time"),
         _tshark("tcp.srcport", "tcp.dstport", "udp.srcport", "udp.dstport"),
-        ports_by_protocol=True,
     ),
     Preset(
         "ocsf",

@@ -30,8 +30,8 @@ def as_arrow(frame: Any, options: ReadOptions) -> Converted:
         return _from_pandas(frame, options)
     if isinstance(frame, np.ndarray | list):
         return Converted(_table([(name, _array(cells)) for name, cells in _columns_of(frame)]))
-    if hasattr(frame, "get_columns"):  # Polars would hand over the addresses of Python objects
-        objects = (column for column in frame.get_columns() if str(column.dtype) == "Object")
+    if hasattr(frame, "get_columns"):  # Polars, two of whose types Arrow cannot take
+        objects = (each for each in frame.get_columns() if str(each.dtype) in ("Object", "Int128"))
         arrays = {column.name: _array(column.to_list()) for column in objects}
         rest = _read(frame.drop(*arrays))
         return Converted(

@@ -70,7 +70,7 @@ def unordered_sides(edges: Sequence[tuple[AnyStr, AnyStr]]) -> Iterator[str]:
         if networkx.is_bipartite(networkx.Graph(edges)):
             yield (
                 f"{quoted(min(both))} is both a source and a destination, so --bipartite makes it"
-                " two nodes: leave the flag out if the edges name their sides in any order"
+                " two nodes: leave --bipartite out if the edges name their sides in any order"
             )
 
 

@@ -149,7 +149,7 @@ def _find_endpoints(names: list[str], options: ReadOptions) -> tuple[str, Column
     return "", None
 
 
-def _producer_fields(producer: Preset) -> list[str]:
+def _time_fields(producer: Preset) -> list[str]:
     return [name for time in producer.times for name in time.split("+")]
 
 
@@ -157,10 +157,8 @@ def _with_later_fields(
     names: list[str], wrapper: str, found: Columns, producer: Preset
 ) -> tuple[list[str], Columns]:
     """Add the producer's times and ports that the first records lack, as later ones may not."""
-    # A path that no record has makes the reader search each record to its end.
-    lacks_ports = not producer.uniform and (len(found.ports) < 2 or producer.ports_by_protocol)
     header = Header(_unwrapped(names, wrapper))
-    later = [*_producer_fields(producer), *(producer.ports if lacks_ports else ())]
+    later = [*_time_fields(producer), *(() if producer.uniform else producer.ports)]
     names = names + [wrapper + name for name in later if not header.find(name)]
     header = Header(_unwrapped(names, wrapper))
     clocks = first_on_each_column(*header.producer_clocks(producer), *found.clocks)
@@ -174,7 +172,7 @@ def _spellings(producers: tuple[Preset, ...], options: ReadOptions, wrapper: str
     found = []
     for producer in producers:
         for pair in producer.endpoints if Family.JSON in producer.families else ():
-            header = Header([*pair, *_producer_fields(producer), *producer.ports])
+            header = Header([*pair, *_time_fields(producer), *producer.ports])
             columns = Columns(0, 1, header.producer_clocks(producer), ports=header.ports(producer))
             found.append(Fields.of([wrapper + name for name in header.names], columns, options))
     return found

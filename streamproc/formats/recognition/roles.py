@@ -33,7 +33,7 @@ _CLEAR_LEAD = 3
 _GIVEN = "the options or the format name them"
 _FIRST_TWO = ("snap", "konect", "caida", "matrix-market")
 """The formats that define their first two columns as the endpoints."""
-_MEASURES = {"weight", "count", "bytes", "packets", "rating", "score", *COMMON_TIMES}
+_MEASURES = {"w", "weight", "count", "bytes", "packets", "rating", "score", *COMMON_TIMES}
 _QUANTITY = re.compile(
     r"(?i)(^|[\W_])(year|season|month|week|day|hour|score|rating|amount|age)s?(.from|.to)?$"
 )
