@@ -26,8 +26,9 @@ from streamproc.methods.changes.history_pass import Baseline
 from streamproc.methods.changes.method import FindChanges
 from streamproc.methods.contract import Estimate, Method
 from streamproc.methods.exact import Exact
-from streamproc.methods.guided.method import MIN_BUDGET, Guided
+from streamproc.methods.guided.method import Guided
 from streamproc.methods.guided.one_pass import OnePass
+from streamproc.sources.spool.source import SpooledSource
 
 log = logging.getLogger(__name__)
 
@@ -46,12 +47,12 @@ def count(edges: Any, options: Options, observer: Observer | None = None) -> Res
     history = History(horizon_of(options)) if swept else None
     analysis = analysis_of(options, Baseline(history) if history else None)
     warn_of_further_passes(options, named_inputs(edges))
-    with (
-        closing(open_stream(edges, options, once=options.needs_one_pass, spool=True)) as stream,
-        open_harness(options, observer) as harness,
-    ):
+    with closing(open_stream(edges, options, once=options.needs_one_pass, spool=True)) as stream:
+        # One reader makes a sweep's spool, so it is a single shard, which workers cannot share.
+        alone = {"workers": 1} if history and isinstance(stream.source, SpooledSource) else {}
         prepare = partial(_sweep, history, stream, options, observer) if history else None
-        return run_analysis(analysis, stream, options, harness, prepare).result
+        with open_harness(options.model_copy(update=alone), observer) as harness:
+            return run_analysis(analysis, stream, options, harness, prepare).result
 
 
 def _sweep(
@@ -138,9 +139,7 @@ def analysis_of(
     counting = counting or counting_method(options, live=live)
     if not (baseline or options.groups):
         return Analysis(counting)
-    budget = max(options.edge_limit, MIN_BUDGET)
-    counter = partial(Guided, budget, options.seed, live=live)
-    changes = FindChanges(budget, options.seed, baseline, options.groups, counter, live=live)
+    changes = FindChanges(options.edge_limit, options.seed, baseline, options.groups, live=live)
     return Analysis(counting, changes)
 
 

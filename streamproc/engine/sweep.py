@@ -6,20 +6,16 @@ history's Bloom filter for one span of the baseline. Its *keys* stand for edges 
 
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
 from itertools import pairwise, takewhile
 
 import numpy as np
 
 from streamproc.engine.execution.progress import Observer
-from streamproc.engine.execution.run import Harness, Run, RunState
 from streamproc.engine.execution.shards import batches, whole_pass
 from streamproc.engine.options import Options
 from streamproc.engine.window import UNTIMED, NewestTime, Window
-from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Ids
 from streamproc.graph.batch import EdgeBatch
-from streamproc.graph.hashing import distinct_rows
 from streamproc.methods.changes.baseline.known import keys_of
 from streamproc.methods.changes.baseline.slices import SETTLED, Horizon
 from streamproc.methods.changes.findings.past import MAX_WINDOWS, RECENT_WINDOWS
@@ -28,12 +24,10 @@ from streamproc.methods.changes.history_pass import Baseline
 from streamproc.methods.changes.method import FindChanges
 from streamproc.sources.contract import Source
 from streamproc.sources.spool.file import NoRoomError
+from streamproc.sources.spool.source import SpooledSource
 from streamproc.sources.spool.timeline import Timeline
 
 log = logging.getLogger(__name__)
-
-_FEW_RECORDS = 200_000
-"""A window with at most this many new records is assessed in memory, without a run."""
 
 
 def horizon_of(options: Options) -> Horizon:
@@ -124,22 +118,15 @@ class Sweep:
 
     def _record(self, end: int) -> None:
         """Add a window that is not reported to the history."""
-        history, budget = self._history, self._options.edge_limit
-        start, new, rows = end - history.horizon.window, [], 0
-        for batch in map(history.known.new_records, self._timeline.batches(start, end)):
-            new.append((batch.u, batch.v))
-            if (rows := rows + len(batch)) > min(budget, _FEW_RECORDS):
-                method = FindChanges(budget, self._options.seed, Baseline(history))
-                span = self._timeline.between(start, end)
-                Run(method, span, RunState({}, None), Harness()).execute()
-                method.conclude(empty=False)
-                return
-        if new:  # most windows have so few new records that a run would cost more than they do
-            u, v = map(np.concatenate, zip(*new, strict=True))
-            distinct = distinct_rows(u, v)
-            history.conclude(
-                history.assess(Graph.from_edges(u[distinct], v[distinct]), history.known)
-            )
+        history, options, records = self._history, self._options, 0
+        method = FindChanges(options.edge_limit, options.seed, Baseline(history), counts=False)
+        while collector := method.collector():
+            for batch in self._timeline.batches(end - history.horizon.window, end):
+                collector.add(EdgeBatch(batch.u, batch.v))  # a sample would store the times
+                records += len(batch)
+            method.finish_pass(collector)
+        if assessment := method.answer().assessment:
+            history.conclude(assessment, empty=not records)
 
     def _trim(self, begin: int, bounds: Iterable[int]) -> None:
         """Make the oldest slice forget the keys last seen before `begin`, the baseline's start.
@@ -178,19 +165,19 @@ def sweep_to_window(
     If `end` is None, the window ends with the logs. Without disk space for a timeline, only the
     edges are learnt, and there are no findings.
     """
-    records = TimedRecords(source, observer)
-    stream = iter(records)
+    spool = source if isinstance(source, SpooledSource) else SpooledSource(source, labels=False)
+    spool.file_type = Timeline
     try:
-        with closing(Timeline(labels=False)) as timeline:
-            for batch in stream:
-                timeline.append(batch)
-            end = records.newest.time if end is None else end
-            return next(Sweep(timeline, history, options).through([end]))
-    except NoRoomError as error:
-        log.warning("%s, so there are no findings", error)
-    for _ in stream:
-        pass
-    end = records.newest.time if end is None else end
+        for _ in (records := TimedRecords(spool, observer)):
+            pass
+        end = records.newest.time if end is None else end
+        return next(Sweep(spool.timeline(), history, options).through([end]))
+    except NoRoomError:
+        log.warning("without a spool there are no findings")
+    finally:
+        if spool is not source:
+            spool.discard()
+    assert end is not None
     for batch in TimedRecords(source, observer):
         history.add_earlier(batch, end - history.horizon.window)
     history.restart_warm_up()

@@ -4,21 +4,25 @@ A key picks one block of eight 32-bit words and sets a bit in each, so it touche
 Filters of one size merge by OR, and repeats change nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from math import exp, lgamma, log
+from typing import Any
 
 import numpy as np
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
 
 from streamproc.graph.arrays import Array, Arrays, Bytes, Flags, Ids, Ints
-from streamproc.graph.jit import inline, lean_kernel, prefetch
+from streamproc.graph.jit import element_pointer, inline, lean_kernel, prefetch
 from streamproc.graph.memory import allocate
 
 BYTES_PER_KEY = 2
 """At this load 0.13% of other keys are taken for members; at half of it, 0.003%."""
 _WORDS, _WORD_BITS = 8, 32
 _BLOCK_BYTES = _WORDS * _WORD_BITS // 8
-_LOOKAHEAD = 16
+_LOOKAHEAD = 32
 _SCATTER = np.uint64(0x9E3779B97F4A7C15)
 _SAMPLED_BLOCKS, _NEGLIGIBLE_RATE = 4096, 1e-10
 """A false positive rate this low is taken from so many blocks, which spares reading the rest."""
@@ -122,23 +126,45 @@ def _block_start(words: Array, key: np.uint64) -> np.uint64:
     return ((key >> np.uint64(32)) * blocks >> np.uint64(32)) * np.uint64(_WORDS)
 
 
-@inline
-def _bit(key: np.uint64, word: int) -> np.uint32:
-    """Five bits of the scattered key choose the bit of each word."""
-    place = (key * _SCATTER) >> np.uint64(59 - 5 * word) & np.uint64(_WORD_BITS - 1)
-    return np.uint32(np.uint64(1) << place)
+def _block_probe(*, setting: bool) -> Callable[[Array, np.uint64, np.uint64], int]:
+    """Return a function for kernels, of the words, a block's start and a scattered key.
+
+    Five bits of that key choose the bit of each word. Bit w of the result says that word w lacked
+    its bit, which `setting` then sets. It is written as vector code, as numba's loop over the words
+    takes four times as long.
+    """
+    words, wide = (ir.VectorType(ir.IntType(bits), _WORDS) for bits in (_WORD_BITS, 64))
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(
+            element_pointer(context, builder, signature, args), words.as_pointer()
+        )
+        keys = builder.insert_element(wide(None), args[2], ir.IntType(32)(0))
+        keys = builder.shuffle_vector(keys, keys, words(None))
+        places = builder.lshr(keys, wide([59 - 5 * word for word in range(_WORDS)]))
+        places = builder.and_(builder.trunc(places, words), words([_WORD_BITS - 1] * _WORDS))
+        bits, block = builder.shl(words([1] * _WORDS), places), builder.load(address, align=4)
+        if setting:
+            builder.store(builder.or_(block, bits), address, align=4)
+        lacking = builder.icmp_unsigned("==", builder.and_(block, bits), words(None))
+        return builder.bitcast(lacking, ir.IntType(_WORDS))
+
+    def typed(_typing: Any, array: Any, start: Any, key: Any) -> Any:
+        return types.uint8(array, start, key), emit
+
+    probe: Callable[[Array, np.uint64, np.uint64], int] = intrinsic(typed)
+    return probe
+
+
+_set_bits, _lacking_bits = _block_probe(setting=True), _block_probe(setting=False)
 
 
 @lean_kernel
 def _add(words: Array, changed: Flags, keys: Ids) -> None:
     for i in range(len(keys)):
         prefetch(words, _block_start(words, keys[min(i + _LOOKAHEAD, len(keys) - 1)]))
-        key = keys[i]
-        start, fresh = _block_start(words, key), np.uint32(0)
-        for word in range(_WORDS):
-            fresh |= _bit(key, word) & ~words[start + np.uint64(word)]
-            words[start + np.uint64(word)] |= _bit(key, word)
-        changed[start // np.uint64(_WORDS)] |= fresh != 0
+        start = _block_start(words, keys[i])
+        changed[start // np.uint64(_WORDS)] |= _set_bits(words, start, keys[i] * _SCATTER) != 0
 
 
 @lean_kernel
@@ -158,7 +184,4 @@ def _match(words: Array, keys: Ids, unmatched: Bytes) -> None:
         ahead = min(i + _LOOKAHEAD, len(keys) - 1)
         prefetch(words, _block_start(words, keys[ahead]) * np.uint64(unmatched[ahead] != 0))
         if unmatched[i]:
-            start, absent = _block_start(words, keys[i]), 0
-            for word in range(_WORDS):
-                absent |= int(_bit(keys[i], word) & words[start + np.uint64(word)] == 0) << word
-            unmatched[i] &= absent
+            unmatched[i] &= _lacking_bits(words, _block_start(words, keys[i]), keys[i] * _SCATTER)

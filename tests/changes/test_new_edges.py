@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import asdict
 from datetime import datetime
 from math import comb
@@ -37,6 +38,16 @@ def test_an_edge_is_new_if_the_baseline_before_the_window_did_not_see_it(tmp_pat
     assert (new.estimate, new.low, new.high, new.exact) == (cycles, cycles, cycles, True)
     assert (new.edges, result.baseline, result.warnings) == (200, 24 * HOUR, [])
     assert answer_of(result) == answer_of(streamproc.count(log, window="1h"))
+
+
+def test_untimed_records_among_shuffled_ones_are_in_neither_window_nor_baseline(tmp_path):
+    pairs, log = labelled(random_graph(40, 400, seed=0)), tmp_path / "log.csv"
+    spells = (pairs[:300], ""), (pairs[100:200], END - 2 * HOUR), (pairs[:50] + pairs[150:], END)
+    lines = [f"{a},{b},{time}\n" for edges, time in spells for a, b in edges] * 3
+    log.write_text("src,dst,time\n" + "".join(np.random.default_rng(0).permutation(lines)))
+    result = streamproc.count(log, **ASKED)
+    assert (result.new.estimate, result.baseline) == (brute_force(pairs[:50] + pairs[200:]), HOUR)
+    assert (result.edges, result.skipped) == (300, {"before_window": 300, "no_time": 900})
 
 
 def test_without_a_baseline_nothing_is_said_of_new_edges():
@@ -90,8 +101,10 @@ def test_new_edges_above_the_budget_get_an_interval(crowded):
 @pytest.mark.parametrize("budget", [2000, 20_000])
 def test_workers_and_a_crash_in_any_pass_change_nothing(crowded, tmp_path, budget):
     log, options = crowded[0], ASKED | {"budget": budget, "groups": 3, "top": 2}
-    calm = streamproc.count(log, **options)
-    assert changes_of(streamproc.count(log, **options, workers=2)) == changes_of(calm)
+    calm, copy = streamproc.count(log, **options), shutil.copy(log, tmp_path)
+    for spool in (True, False):
+        shared = streamproc.count([log, copy], **options, workers=2, spool=spool)
+        assert changes_of(shared) == changes_of(calm)
     saving = {"checkpoint_dir": tmp_path, "checkpoint_interval": "0.001ms"}
     for at_pass in range(1, calm.passes + 1):  # each attempt resumes the last
         with pytest.raises(Crash):

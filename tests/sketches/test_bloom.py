@@ -16,6 +16,16 @@ def test_it_has_every_key_and_knows_its_false_positive_rate(added):
     assert seen.key_count() == pytest.approx(added, rel=0.02)
 
 
+def test_a_key_sets_the_bits_that_stored_filters_have():
+    seen, expected = BloomFilter(1000), np.zeros((62, 8), np.uint32)
+    seen.add(KEYS[:300])
+    for key in KEYS[:300].tolist():
+        for word in range(8):
+            place = key * 0x9E3779B97F4A7C15 >> 59 - 5 * word & 31
+            expected[(key >> 32) * 62 >> 32, word] |= 1 << place
+    np.testing.assert_equal(seen.blocks, expected)
+
+
 def test_merging_gives_the_filter_of_the_union():
     whole, left, right = (BloomFilter(10_000) for _ in range(3))
     whole.add(KEYS[:900])

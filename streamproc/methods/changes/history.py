@@ -143,11 +143,12 @@ class History:
     def add_earlier(self, batch: EdgeBatch, window_start: int) -> None:
         """Add those of a log's records that come before the window."""
         assert batch.time is not None
-        if not (earlier := batch.time < window_start).all():
-            batch = batch.take(earlier)
+        start = window_start - self.coverage.reach
+        if batch.time.min(initial=start) < start or batch.time.max(initial=start) >= window_start:
+            batch = batch.take((batch.time >= start) & (batch.time < window_start))
         assert batch.time is not None
         self.slices.look_back(batch, window_start)
-        self.coverage.add_times(batch.time[batch.time >= window_start - self.coverage.reach])
+        self.coverage.add_times(batch.time)
 
     def end_step(self, window_start: int, replay: SlicedFilters | None = None) -> Known:
         """Finish the step, adding what a replay of the topic collected, and return the baseline."""

@@ -5,11 +5,11 @@
 3. If not, a counting method and the search for groups go on side by side.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Arrays, Ids
 from streamproc.graph.batch import EdgeBatch
 from streamproc.graph.hashing import derive_seed, edge_uniforms
@@ -28,7 +28,7 @@ from streamproc.methods.changes.reading import (
 )
 from streamproc.methods.changes.search import GroupSearch
 from streamproc.methods.contract import Collector, Estimate, LiveSample, Method, Space, nest, unnest
-from streamproc.methods.guided.method import MIN_BUDGET
+from streamproc.methods.guided.method import MIN_BUDGET, Guided
 from streamproc.methods.side_by_side import SideBySide, side_by_side
 from streamproc.sketches.bottom_k import BottomKSample
 
@@ -88,14 +88,14 @@ class FindChanges(Method[Changes]):
         seed: int,
         baseline: Baseline | None,
         groups: int = 0,
-        counter: Callable[[], Method[Estimate]] | None = None,
         *,
+        counts: bool = True,
         live: bool = False,
     ) -> None:
-        """`counter` makes the method for new edges that do not fit. `live` keeps the sample."""
+        """Without `counts`, the new edges' cycles are not counted. `live` keeps the sample."""
         self._budget, self._seed, self.groups = max(budget, MIN_BUDGET), seed, groups
         self._baseline, self.history = baseline, baseline.history if baseline else None
-        self._make_counter, self._live = counter, live
+        self._counts, self._live = counts, live
         self.whole: UniformSample | None = None
         """For live results: the sample, if it holds every edge."""
         self._outcome: Changes | None = None
@@ -192,15 +192,19 @@ class FindChanges(Method[Changes]):
 
     def _finish_uniform(self, uniform: UniformSample) -> None:
         sample = uniform.sample
-        if sample.complete:
+        if not sample.complete:
+            self._go_on_sampling().nominate(sample)
+        elif self.history and not self._counts:
+            graph, known = Graph.from_pairs(sample.pairs(consume=True)), self.history.known
+            self._outcome = Changes(None, [], known, self.history.assess(graph, known))
+        else:
             self._outcome = read_whole(
                 sample, self.history, self._known, self.groups, consume=not self._live
             )
             self.whole = uniform if self._live else None
-            return
-        self._go_on_sampling().nominate(sample)
 
     def _go_on_sampling(self) -> GroupSearch:
-        self._counter = self._make_counter() if self._baseline and self._make_counter else None
+        if self._baseline and self._counts:
+            self._counter = Guided(self._budget, self._seed, live=self._live)
         self._search = GroupSearch(self._budget, self._seed, self.groups, self._baseline)
         return self._search

@@ -13,7 +13,7 @@ import numpy as np
 from streamproc.errors import StreamprocError
 from streamproc.graph.arrays import Array, Arrays, Ids, Ints
 from streamproc.graph.batch import EdgeBatch
-from streamproc.graph.jit import kernel
+from streamproc.graph.jit import kernel, prefetch
 from streamproc.graph.labels import Labels
 
 _EDGE_COLUMNS = "u", "v", "present", "time", "partition"
@@ -21,6 +21,7 @@ _LABEL_COLUMNS = "data", "starts", "ends"
 _DISK_FOLDER = "/var/tmp"
 """Unlike /tmp, which is often held in memory."""
 _SHARE_OF_FREE_DISK = 0.5
+_LOOKAHEAD = 16
 _RECENT_NODES = 1 << 20
 """Nodes whose label is known to be in the file, at 8 bytes each. Others' are written again."""
 
@@ -155,6 +156,9 @@ def _rows_with_new_nodes(u: Ids, v: Ids, recent: Ids) -> Ints:
     """Return the rows with a node that the direct-mapped cache `recent` lacks, and add those."""
     rows, count, mask = np.empty(len(u), np.int64), 0, np.uint64(len(recent) - 1)
     for i in range(len(u)):
+        ahead = min(i + _LOOKAHEAD, len(u) - 1)
+        prefetch(recent, u[ahead] & mask)
+        prefetch(recent, v[ahead] & mask)
         is_new = (recent[u[i] & mask] != u[i]) | (recent[v[i] & mask] != v[i])
         recent[u[i] & mask], recent[v[i] & mask] = u[i], v[i]
         rows[count] = i

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.contract import Chunk, Plan, Source, Split, Wrapper
 from streamproc.sources.spool.file import NoRoomError, SpoolFile, StoredBatch
+from streamproc.sources.spool.timeline import Timeline
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,10 @@ class SpooledSource(Wrapper):
         self._labels, self._workers = labels, 1
         self._splits: list[Split] = []
         self._spools: dict[int, _ShardSpool] = {}
-        self._in_pass = self._complete = self._has_room_failed = self._read_before = False
+        self._in_pass = self._complete = self._read_before = False
+        self._no_room: NoRoomError | None = None
+        self.file_type = SpoolFile
+        """Set it to `Timeline` before a pass with one reader, to have `timeline` afterwards."""
         self._one_graph = False
         """Whether all passes so far are the one in the spool."""
 
@@ -100,11 +104,11 @@ class SpooledSource(Wrapper):
         return list(self._splits)
 
     def for_shard(self, number: int) -> Source:
-        if not self._in_pass or self._has_room_failed:
+        if not self._in_pass or self._no_room:
             return self._inner
         if number not in self._spools:
             try:
-                file = SpoolFile(labels=self._labels, shards=self._workers)
+                file = self.file_type(labels=self._labels, shards=self._workers)
             except NoRoomError as error:
                 self._give_up(error)
                 return self._inner
@@ -133,7 +137,7 @@ class SpooledSource(Wrapper):
         super().end_pass()
         if failures := [spool.failure for spool in spools if spool.failure]:
             self._give_up(failures[0])
-        elif spools and not self._has_room_failed:
+        elif spools and not self._no_room:
             unread = [split for split in self._splits if not split.done]
             self._complete = all(spool.holds_all_of(unread) for spool in spools)
             for spool in spools:
@@ -142,6 +146,14 @@ class SpooledSource(Wrapper):
     @property
     def moved(self) -> bool:
         return super().moved and not (self._complete and self._one_graph)
+
+    def timeline(self) -> Timeline:
+        """Return the pass that was recorded as a timeline, or raise NoRoomError."""
+        if self._no_room:
+            raise self._no_room
+        file = self._spools[0].file
+        assert isinstance(file, Timeline)
+        return file
 
     def discard(self) -> None:
         """Give the disk back. The next pass reads the source."""
@@ -155,6 +167,6 @@ class SpooledSource(Wrapper):
 
     def _give_up(self, error: NoRoomError) -> None:
         """Record no more. The files stay open until the next pass, as a worker may have one."""
-        if not self._has_room_failed:
+        if not self._no_room:
             log.warning("%s, so each pass reads the input again", error)
-        self._has_room_failed = True
+        self._no_room = error

@@ -1,7 +1,7 @@
 """Timed records in a spool file, so that any span of time can be read without parsing again.
 
-The spool of a run keeps the source's order and positions, which checkpoints need. A timeline sorts
-each batch by time instead, so a span costs about what it holds, in whatever order the logs came.
+Each batch is sorted by time, so a span costs about what it holds, in whatever order the logs came.
+The batches keep their order, so the same file can serve as the spool of a run.
 """
 
 from collections.abc import Generator, Iterator, Sequence
@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamproc.graph.arrays import Ints
-from streamproc.graph.batch import EdgeBatch
+from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.graph.labels import Labels
 from streamproc.sources.contract import Chunk, Plan, Source, Split
 from streamproc.sources.spool.file import SpoolFile, StoredBatch
@@ -23,12 +23,11 @@ _LABEL_BYTES_HELD = 2_000_000
 """So few labels stay in memory once they are read, as each point of a series may need them."""
 
 
-class Timeline:
-    def __init__(self, *, labels: bool) -> None:
-        """Raises NoRoomError."""
-        self._file, self._labels = SpoolFile(labels=labels), labels
-        self._batches: list[tuple[StoredBatch, Ints]] = []
-        """Each with its index of times."""
+class Timeline(SpoolFile):
+    def __init__(self, *, labels: bool, shards: int = 1) -> None:
+        super().__init__(labels=labels, shards=shards)
+        self._batches: list[tuple[StoredBatch, Ints, int]] = []
+        """Each with its index of times, and the number of its records that have a time."""
         self._oldest: list[int] = []
         self._newest: list[int] = []
         self._bounds = np.empty((2, 0), np.int64)
@@ -39,20 +38,21 @@ class Timeline:
     def oldest(self) -> int | None:
         return int(self._batch_bounds()[0].min()) if self._batches else None
 
-    def append(self, batch: EdgeBatch) -> None:
-        """Store records that all have a time. Raises NoRoomError."""
-        if not len(batch):
-            return
-        batch = batch if self._labels else replace(batch, labels=None)
+    def append(self, batch: EdgeBatch) -> StoredBatch:
+        """Write a batch in order of time, with any untimed records last, or raise NoRoomError."""
+        if batch.time is None or not (timed := len(batch) - int(np.sum(batch.time == NO_TIME))):
+            return super().append(batch)
+        if timed < len(batch) or (batch.time[1:] < batch.time[:-1]).any():
+            batch = batch if self._keeps_labels else replace(batch, labels=None)
+            assert batch.time is not None
+            batch = batch.take(np.lexsort((batch.time, batch.time == NO_TIME)))
         assert batch.time is not None
-        if (batch.time[1:] < batch.time[:-1]).any():
-            batch = batch.take(np.argsort(batch.time, kind="stable"))
-        assert batch.time is not None
-        stored = self._file.append(batch)
-        self._batches.append((stored, batch.time[::_INDEX_STEP].copy()))
+        stored = super().append(batch)
+        self._batches.append((stored, batch.time[:timed:_INDEX_STEP].copy(), timed))
         self._label_bytes += stored.columns["data"].length if "data" in stored.columns else 0
         self._oldest.append(int(batch.time[0]))
-        self._newest.append(int(batch.time[-1]))
+        self._newest.append(int(batch.time[timed - 1]))
+        return stored
 
     def may_have(self, start: int, end: int) -> bool:
         """Return False if there is surely no record from `start` to `end`."""
@@ -63,9 +63,11 @@ class Timeline:
         pieces: list[EdgeBatch] = []
         rows = 0
         for number in self._overlapping(start, end):
-            stored, index = self._batches[number]
+            stored, index, timed = self._batches[number]
             first, stop = index.searchsorted([start, end + 1]).tolist()
-            near = self._file.edges(stored, max(first - 1, 0) * _INDEX_STEP, stop * _INDEX_STEP)
+            near = self.edges(
+                stored, max(first - 1, 0) * _INDEX_STEP, min(stop * _INDEX_STEP, timed)
+            )
             assert near.time is not None
             pieces.append(near.take(slice(*near.time.searchsorted([start, end + 1]))))
             if (rows := rows + len(pieces[-1])) >= _LEAST_BATCH:
@@ -74,9 +76,9 @@ class Timeline:
         if rows:
             yield _joined(pieces)
 
-    def labels(self) -> Iterator[EdgeBatch]:
+    def all_labels(self) -> Iterator[EdgeBatch]:
         """Return batches that hold each node's label at least once. Append nothing afterwards."""
-        stored = (self._file.labels(stored) for stored, _ in self._batches)
+        stored = (self.labels(stored) for stored, _, _ in self._batches)
         if self._all_labels is None and self._label_bytes <= _LABEL_BYTES_HELD:
             columns = [side for batch in stored for side in batch.labels or ()]
             labels = Labels.concatenate(columns), Labels.from_bytes([])
@@ -86,9 +88,6 @@ class Timeline:
     def between(self, start: int, end: int) -> Source:
         """Return the records from `start` to `end`, both included, as a source."""
         return _Span(self, start, end)
-
-    def close(self) -> None:
-        self._file.close()
 
     def _overlapping(self, start: int, end: int) -> list[int]:
         oldest, newest = self._batch_bounds()
@@ -118,7 +117,7 @@ class _Span(Source):
 
     def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
         """Read all labels, as each is stored with its node's first record, perhaps long ago."""
-        return _chunks(self._timeline.labels())
+        return _chunks(self._timeline.all_labels())
 
 
 def _joined(pieces: list[EdgeBatch]) -> EdgeBatch:

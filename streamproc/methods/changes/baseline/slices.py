@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamproc.graph.arrays import Arrays, Flags, Ints
+from streamproc.graph.arrays import Arrays
 from streamproc.graph.batch import EdgeBatch
 from streamproc.methods.changes.baseline.known import keys_of
 from streamproc.methods.contract import Collector, Space, nest, unnest
@@ -56,14 +56,29 @@ class SlicedFilters(Collector):
         """Add each record's edge and hosts to the slice of its time, unless it is too old."""
         if batch.present is not None:
             batch = batch.take(batch.present)
-        if batch.time is None:
+        if batch.time is None or not len(batch):
             return
-        now = window_start + self.horizon.window
-        times = np.full(len(batch), now) if self.learning else np.minimum(batch.time, now)
-        pending = (times >= window_start) & (not self.learning)
-        settled = ~pending & (times >= window_start - self.horizon.baseline)
-        self._add(PENDING, batch, times, pending)
-        self._add(SETTLED, batch, times, settled)
+        horizon, now = self.horizon, window_start + self.horizon.window
+        if self.learning:
+            self.filter_of(SETTLED, horizon.settled_end(now)).add(keys_of(batch.u, batch.v))
+            return
+        times = np.minimum(batch.time, now)
+        oldest, newest = int(times.min()), int(times.max())
+        for kind, begin, stop in (
+            (PENDING, window_start, now + 1),
+            (SETTLED, window_start - horizon.baseline, window_start),
+        ):
+            width, begin, stop = (
+                horizon.slice_width(kind),
+                max(begin, oldest),
+                min(stop, newest + 1),
+            )
+            for end in range((begin // width + 1) * width, stop + width, width):
+                first, last = max(end - width, begin), min(end, stop) - 1
+                whole = first <= oldest and newest <= last
+                rows = slice(None) if whole else (times >= first) & (times <= last)
+                if len(u := batch.u[rows]):
+                    self.filter_of(kind, end).add(keys_of(u, batch.v[rows]))
 
     def filter_of(self, kind: str, end: int) -> BloomFilter:
         """Return a slice's filter, which is made if there is none."""
@@ -109,17 +124,3 @@ class SlicedFilters(Collector):
 
     def space(self) -> Space:
         return Space(0, sum(f.nbytes for slices in self.filters.values() for f in slices.values()))
-
-    def _add(self, kind: str, batch: EdgeBatch, times: Ints, wanted: Flags) -> None:
-        if not wanted.any():
-            return
-        width = self.horizon.slice_width(kind)
-        for number in range(
-            int(times[wanted].min()) // width, int(times[wanted].max()) // width + 1
-        ):
-            inside = wanted & (times >= number * width) & (times < (number + 1) * width)
-            if inside.any():
-                rows = slice(None) if inside.all() else inside
-                self.filter_of(kind, (number + 1) * width).add(
-                    keys_of(batch.u[rows], batch.v[rows])
-                )

@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamproc.graph.arrays import Array, Arrays, Flags, Floats, Ids
-from streamproc.graph.id_set import places_in
+from streamproc.graph.arrays import Array, Arrays, Flags, Floats, Ids, Ints
+from streamproc.graph.jit import lean_kernel
 from streamproc.methods.changes.baseline.slices import Horizon
 
 RECENT_WINDOWS = 6
@@ -39,10 +39,11 @@ class Peaks(NamedTuple):
         """Build a table of each node's largest figures. A node may come more than once."""
         nodes, rows = np.unique(nodes, return_inverse=True)
         peaks = np.zeros((len(nodes), 2), np.float32)
-        np.maximum.at(peaks, rows, figures)
+        for peak, column in zip(peaks.T, figures.astype(np.float32).T, strict=True):
+            np.maximum.at(peak, rows, column)  # numpy is quick only in one dimension and type
         dropped = np.zeros(2, np.float32) if dropped is None else dropped
         if len(nodes) > MAX_HOSTS:
-            order = np.argsort(-peaks.max(axis=1), kind="stable")
+            order = np.argsort(-np.maximum(*peaks.T), kind="stable")
             dropped = np.maximum(dropped, peaks[order[MAX_HOSTS:]].max(axis=0))
             kept = np.sort(order[:MAX_HOSTS])
             nodes, peaks = nodes[kept], peaks[kept]
@@ -127,20 +128,19 @@ class HostHistory:
                 del tables[then]
         self._levels = self._levels[self._levels["end"] >= oldest]
 
-    def own_maximum(self, nodes: Ids, known: Flags, end: int) -> Floats:
+    def own_maximum(self, nodes: Ids, known: Flags, end: int) -> Array:
         """Return each node's largest figures before the last few windows.
 
         A known host that is missing from a full table is given the largest figures dropped from it.
         """
         recent = min(RECENT_WINDOWS, len(self) // 2)
         before = end - max(recent, 0.5) * self._window
-        own = np.zeros((len(nodes), 2))
+        own, order = np.zeros((len(nodes), 2), np.float32), np.argsort(nodes)
+        nodes, none_dropped = nodes[order], np.zeros_like(known)
         for then, table in (self._older | self._recent).items():
-            if then < before and len(table.nodes) and len(nodes):
-                at, listed = places_in(table.nodes, nodes)
-                own[listed] = np.maximum(own[listed], table.figures[at[listed]])
-                if len(table.nodes) == MAX_HOSTS:
-                    own[known & ~listed] = np.maximum(own[known & ~listed], table.dropped)
+            if then < before:
+                doubtful = known if len(table.nodes) == MAX_HOSTS else none_dropped
+                _raise_to_peaks(own, nodes, order, doubtful, *table)
         return own
 
     def usual(self) -> tuple[Floats, float]:
@@ -170,3 +170,19 @@ class HostHistory:
 
     def _tables(self) -> list[Peaks]:
         return [*self._recent.values(), *self._older.values()]
+
+
+@lean_kernel
+def _raise_to_peaks(
+    own: Array, nodes: Ids, rows: Ints, doubtful: Flags, listed: Ids, peaks: Array, dropped: Array
+) -> None:
+    """Raise the sorted nodes' rows of `own` to their peaks, or if `doubtful` to those dropped."""
+    at = 0
+    for i in range(len(nodes)):
+        while at < len(listed) and listed[at] < nodes[i]:
+            at += 1
+        found, row = at < len(listed) and listed[at] == nodes[i], rows[i]
+        for column in range(2 if found or doubtful[row] else 0):
+            own[row, column] = max(
+                own[row, column], peaks[at, column] if found else dropped[column]
+            )
