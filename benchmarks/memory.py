@@ -36,8 +36,9 @@ SHAPES: dict[str, Callable[[Ints], tuple[Ints, Ints]]] = {
     "matching": lambda i: (2 * i, 2 * i + 1),
     "squares": lambda i: (i, i // 4 * 4 + (i + 1) % 4),
     "two hubs": lambda i: (2 + i // 2, i % 2),
+    "star": lambda i: (1 + i, 0 * i),
 }
-"""Beside the usual shape, the worst: most nodes, most nodes on cycles, and the largest group."""
+"""Beside the usual shape, the worst: most nodes, most on cycles, the largest group and degree."""
 
 
 @cache
@@ -67,12 +68,14 @@ def _growth(shape: str, edges: int, flags: str) -> Row:
     small = count(*base, flags, "--budget", SMALL)
     large = count(shape, edges, flags, "--budget", LARGE)
     grown = 1e6 * (large.megabytes - small.megabytes)
+    stored = large.output["stored_bytes_peak"]
     return (
         f"{shape}, {edges / 1e6:g} million",
         f"`{flags}`" if flags else "",
         f"{large.megabytes:.0f}",
         f"{grown / (large.output['stored_edges_peak'] - SMALL):.0f}",
-        f"{large.output['stored_bytes_peak'] / grown:.0%}",
+        f"{stored / grown:.0%}",
+        f"{(stored - small.output['stored_bytes_peak']) / grown:.0%}",
     )
 
 
@@ -85,10 +88,12 @@ def growth() -> Iterator[Row]:
 def worst() -> Iterator[Row]:
     over = LARGE + LARGE // 50  # so that the sample is nearly the whole graph
     yield _growth("matching", 10_000_000, "")
+    yield _growth("star", 2 * LARGE, "")
     for flags in ("", "--top 10"):
         yield _growth("squares", over, flags)
     yield _growth("two hubs", 2 * LARGE, "--groups 5")
-    yield _growth("two hubs", 2 * LARGE, BASELINE)
+    for shape in ("two hubs", "star"):
+        yield _growth(shape, 2 * LARGE, BASELINE)
     yield _growth("matching", LARGE, BASELINE)
     yield _growth("matching", LARGE, "--method exact")
 
@@ -152,7 +157,14 @@ def tables() -> Iterator[Row]:
         yield name, f"{taken:.2f}", f"{taken / seconds[0]:.2f}"
 
 
-_GROWTH = "graph", "flags", "peak MB", "bytes an edge", "`stored_bytes_peak` against the growth"
+_GROWTH = (
+    "graph",
+    "flags",
+    "peak MB",
+    "bytes an edge",
+    "`stored_bytes_peak` against the growth",
+    "its own growth against that",
+)
 _TIMES = "seconds", "CPU seconds", "ratio", "by CPU"
 _TABLES = {
     growth: (f"From a budget of {SMALL:,} to {LARGE:,}", _GROWTH),

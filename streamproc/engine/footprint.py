@@ -31,7 +31,7 @@ _CACHED_EDGE = 48
 # Bytes for each budgeted edge.
 _COUNTING, _NAMING = 50, 68
 """While a sample is counted, without and with its nodes' ids."""
-_JUDGING = 145
+_JUDGING = 110
 """While the hosts of a window's new edges are scored."""
 _LABELS = 100
 """For the labels that live groups and findings keep of every sampled node."""

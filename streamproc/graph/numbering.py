@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamproc.errors import BudgetError
-from streamproc.graph.arrays import Array, Ids, Indices
+from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.hashing import fmix64
 from streamproc.graph.jit import inline, lean_kernel, prefetch
 from streamproc.graph.memory import allocate, truncate
@@ -61,7 +61,7 @@ def renumber_by_degree(ends: Indices, nodes: int) -> tuple[Indices, Indices]:
     return old, offsets
 
 
-def gather(values: Array, rows: Indices) -> Array:
+def gather(values: Array, rows: Indices | Ints) -> Array:
     """Return `values[rows]`, with no 64-bit copy of the rows."""
     gathered = allocate(len(rows), values.dtype)
     _gather(values, rows, gathered)
@@ -143,6 +143,6 @@ def _renumber(
 
 
 @lean_kernel
-def _gather(values: Array, rows: Indices, gathered: Array) -> None:
+def _gather(values: Array, rows: Array, gathered: Array) -> None:
     for i in range(len(rows)):
         gathered[i] = values[np.uint32(rows[i])]

@@ -14,25 +14,27 @@ from streamproc.graph.arrays import Bytes, Flags, Floats, Indices, Ints
 from streamproc.graph.cycles import count_cycles
 from streamproc.graph.jit import inline, kernel, lean_kernel
 from streamproc.graph.memory import allocate, blocks, truncate
-from streamproc.graph.numbering import renumber_by_degree
+from streamproc.graph.numbering import gather, renumber_by_degree
+from streamproc.graph.selection import largest
 
 LEAST_SHARED = 8
 """Common neighbours that make a seed. Fewer find smaller groups, and more that are chance."""
 DENSITY = 0.4
 """The share of the members that a hub reaches, and of the hubs that a member does. Higher loses
 bots that missed some controllers; lower runs groups together. `benchmarks.findings` checks both."""
-_REFINEMENTS = 2
 _SWEEPS = 3
 """A sweep costs one exact count. It gives a node one seed, so a hub of two groups needs two."""
 _SEEDS_PER_GROUP = 20
 """Most seeds lie in a group that was just found. This bounds the time spent on them."""
+_RANKED = 2000
+"""So many of a block's hubs and members are put in order: twice as many as a result names."""
 _HUB, _MEMBER = 1, 2
 """Bits of a node's role in a block. A node may have both."""
 
 
 @dataclass(frozen=True)
 class Block:
-    """Nodes by their number in the graph, the best connected first."""
+    """Nodes by their number in the graph. The _RANKED best connected come first, in order."""
 
     hubs: Ints
     members: Ints
@@ -45,6 +47,7 @@ class BlockFinder:
         """By entry: whether a group has its edge. The other edges are free."""
         self._hits, self._roles = allocate(graph.nodes, np.int32), allocate(graph.nodes, np.uint8)
         """Scratch space by node, which is all zeros between calls."""
+        self._met = allocate(graph.nodes, np.int32)
 
     def find(self, eligible: Flags, most: int, scale: Floats | None = None) -> Iterator[Block]:
         """Yield up to `most` blocks that grow from pairs of eligible nodes, heaviest first.
@@ -67,29 +70,37 @@ class BlockFinder:
 
     def from_hub(self, hub: int, eligible: Flags) -> Block | None:
         """Grow a block of eligible hubs from this node and the one that shares most with it."""
-        partners = self._reached(self.peers(np.array([hub])), LEAST_SHARED)
-        partners = partners[(partners != hub) & eligible[partners]]
+        partners = self._ranked(self._reach(np.array([hub]), 1)[0], LEAST_SHARED, eligible)[:2]
+        partners = partners[partners != hub]
         return self._grow(hub, int(partners[0]), 0, eligible) if len(partners) else None
 
     def peers(self, nodes: Ints) -> Ints:
         """Return the nodes' other neighbours, by free edges, the best connected first."""
-        reached = self._reached(nodes, 1)
-        return reached[~np.isin(reached, nodes)]
+        others = np.ones(self._graph.nodes, np.bool_)
+        others[nodes] = False
+        return self._ranked(nodes, 1, others)
 
-    def neighbours(self, nodes: Ints) -> Indices:
+    def without(self, nodes: Ints, unwanted: Ints) -> Ints:
+        """Return the nodes that are not among the unwanted, in their order."""
+        self._roles[unwanted] = _MEMBER
+        kept: Ints = nodes[self._roles[nodes] == 0]
+        self._roles[unwanted] = 0
+        return kept
+
+    def neighbours(self, nodes: Ints) -> Ints:
         """Return the nodes' distinct neighbours by any edge, in no order."""
-        g, none_taken = self._graph, np.zeros(len(self._taken), np.bool_)
-        return _reach(g.offsets, g.neighbours, none_taken, nodes, 1.0, self._hits)[0]
+        return self._reach(nodes, 1, taken=np.zeros(len(self._taken), np.bool_))[0]
 
-    def links(self, nodes: Ints) -> tuple[Ints, Indices]:
-        """Return the edges at these nodes: each one's place in `nodes`, and its other end."""
+    def links(self, nodes: Ints) -> tuple[Indices, Indices]:
+        """Return the edges from these nodes to non-leaves: the places in `nodes`, and the ends."""
         g = self._graph
-        return np.repeat(np.arange(len(nodes)), g.degrees(nodes)), g.neighbours[g.entries(nodes)]
+        owners, ends = (allocate(int(g.degrees(nodes).sum()), np.int32) for _ in range(2))
+        count = _links(g.offsets, g.neighbours, g.leaves, nodes, owners, ends)
+        return truncate(owners, count), truncate(ends, count)
 
     def around(self, hubs: Ints, allowed: Flags | None = None) -> Block | None:
         """Return the block of these hubs, with every `allowed` node that enough of them share."""
-        members = self._reached(hubs, max(2, DENSITY * len(hubs)))
-        members = members if allowed is None else members[allowed[members]]
+        members = self._ranked(hubs, max(2, DENSITY * len(hubs)), allowed)
         if len(members) < 2:
             return None
         block = Block(hubs, members)
@@ -98,6 +109,8 @@ class BlockFinder:
 
     def cycles(self, block: Block) -> int:
         """Count the four-cycles among all the edges between the block's hubs and its members."""
+        if min(len(block.hubs), len(block.members)) < 2:
+            return 0
         ends, numbers, size = self._edges(block), self._hits, len(block.hubs) + len(block.members)
         numbers[block.members] = np.arange(len(block.hubs), size, dtype=np.int32)
         numbers[block.hubs] = np.arange(len(block.hubs))
@@ -111,24 +124,37 @@ class BlockFinder:
     def _grow(
         self, node: int, partner: int, shared: int, eligible: Flags | None = None
     ) -> Block | None:
-        members = self._reached(np.array([node, partner]), 2)
+        members = self._reach(np.array([node, partner]), 2)[0]
         if len(members) < max(LEAST_SHARED, shared / 2):  # an earlier block took this seed
             return None
-        hubs = self._reached(members, DENSITY * len(members))
-        for _ in range(_REFINEMENTS - 1):
-            members = self._reached(hubs, max(2, DENSITY * len(hubs)))
-            hubs = self._reached(members, max(2, DENSITY * len(members)))
+        hubs = self._reach(members, DENSITY * len(members))[0]
+        members = self._ranked(hubs, max(2, DENSITY * len(hubs)))
+        hubs = self._ranked(members, max(2, DENSITY * len(members)))
         if len(hubs) > len(members):  # the seed was two members
             hubs = members
+        del members
         return self.around(hubs if eligible is None else hubs[eligible[hubs]])
 
-    def _reached(self, nodes: Ints, least: float) -> Ints:
-        """Return the nodes with at least so many free edges to these: most first, ties by id."""
-        g = self._graph
-        reached, hits = _reach(
-            g.offsets, g.neighbours, self._taken, nodes, float(least), self._hits
-        )
-        return reached[np.lexsort((g.ids[reached], -hits))].astype(np.int64)
+    def _reach(
+        self, nodes: Ints, least: float, allowed: Flags | None = None, taken: Flags | None = None
+    ) -> tuple[Ints, Indices]:
+        """Return the `allowed` nodes with at least so many free edges to these, and their hits."""
+        g, taken = self._graph, self._taken if taken is None else taken
+        met = self._met[: _hit(g.offsets, g.neighbours, taken, nodes, self._hits, self._met)]
+        reached, hits = allocate(len(met), np.int64), allocate(len(met), np.int32)
+        allowed = np.empty(0, np.bool_) if allowed is None else allowed
+        count = _collect_hits(met, self._hits, float(least), allowed, reached, hits)
+        return truncate(reached, count), hits[:count]
+
+    def _ranked(self, nodes: Ints, least: float, allowed: Flags | None = None) -> Ints:
+        """Return the nodes of `_reach`, led by the _RANKED with the most hits, ties by id."""
+        reached, hits = self._reach(nodes, least, allowed)
+        best = largest(hits, _RANKED, gather(self._graph.ids, reached))
+        leaders, far = reached[best], best >= len(best)
+        if far.any():
+            reached[best[far]] = np.delete(reached[: len(best)], best[~far])
+        reached[: len(best)] = leaders
+        return reached
 
     def _edges(self, block: Block) -> Indices:
         """Return the distinct edges between the block's hubs and members, as pairs of numbers."""
@@ -141,26 +167,45 @@ class BlockFinder:
         return truncate(pairs, count)
 
 
-@kernel
-def _reach(
-    offsets: Indices, neighbours: Indices, taken: Flags, nodes: Ints, least: float, hits: Indices
-) -> tuple[Indices, Indices]:
-    """Return the nodes with at least `least` free edges to `nodes`, and how many each has."""
-    reached, count = np.empty(len(hits), np.int32), 0
+@lean_kernel
+def _hit(
+    offsets: Indices, neighbours: Indices, taken: Flags, nodes: Ints, hits: Indices, met: Indices
+) -> int:
+    """Count each node's free edges to `nodes`. List those with any in `met`, and say how many."""
+    count = 0
     for node in nodes:
         for at in range(offsets[node], offsets[node + 1]):
             if not taken[at]:
                 if not hits[neighbours[at]]:
-                    reached[count] = neighbours[at]
+                    met[count] = neighbours[at]
                     count += 1
                 hits[neighbours[at]] += 1
-    counts, kept = np.empty(count, np.int32), 0
-    for i in range(count):
-        far = reached[i]
-        reached[kept], counts[kept] = far, hits[far]
-        kept += hits[far] >= least
-        hits[far] = 0
-    return reached[:kept], counts[:kept]
+    return count
+
+
+@lean_kernel
+def _collect_hits(
+    met: Indices, hits: Indices, least: float, allowed: Flags, reached: Ints, counts: Indices
+) -> int:
+    """Clear `hits`, and copy out the nodes that had enough. An empty `allowed` allows all."""
+    kept = 0
+    for node in met:
+        reached[kept], counts[kept] = node, hits[node]
+        kept += hits[node] >= least and (not len(allowed) or allowed[node])
+        hits[node] = 0
+    return kept
+
+
+@lean_kernel
+def _links(
+    offsets: Indices, neighbours: Indices, leaves: int, nodes: Ints, owners: Indices, ends: Indices
+) -> int:
+    count = 0
+    for place, node in enumerate(nodes):
+        for at in range(offsets[node], offsets[node + 1]):
+            owners[count], ends[count] = place, neighbours[at]
+            count += neighbours[at] >= leaves
+    return count
 
 
 @lean_kernel

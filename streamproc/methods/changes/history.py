@@ -26,7 +26,7 @@ from streamproc.methods.changes.findings.anomalies import (
 from streamproc.methods.changes.findings.figures import host_figures
 from streamproc.methods.changes.findings.ids import FindingIds
 from streamproc.methods.changes.findings.past import RECENT_WINDOWS, HostHistory, Observation, Peaks
-from streamproc.methods.changes.findings.rule import FLOORS, OVER_OWN, score
+from streamproc.methods.changes.findings.rule import FLOORS, OVER_OWN, Scores
 from streamproc.methods.contract import nest, unnest
 
 WARM_UP_WINDOWS = 24
@@ -172,11 +172,10 @@ class History:
 
     def assess(self, graph: Graph, known: Known, rates: Floats | None = None) -> Assessment:
         """Find the anomalies in the graph of the window's new edges. A sample has `rates`."""
-        is_known = known.has_hosts(graph.ids)
         figures = host_figures(graph, rates)
-        scores, observation = score(graph.ids, figures, is_known, self.hosts, self.until)
-        found = anomalies_of(graph, scores, is_known, exact=rates is None) if self.is_warm else []
-        return Assessment(found, observation)
+        scores = Scores(graph.ids, figures, known.has_hosts(graph.ids), self.hosts, self.until)
+        found = anomalies_of(graph, scores, exact=rates is None) if self.is_warm else []
+        return Assessment(found, scores.observation)
 
     def conclude(self, assessment: Assessment, *, empty: bool = False) -> list[Anomaly] | None:
         """Add the window to the hosts' past, and return its anomalies with their finding ids.

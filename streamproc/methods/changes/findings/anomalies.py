@@ -61,14 +61,13 @@ class Anomaly(NamedTuple):
     first_seen: int = 0
 
 
-def anomalies_of(graph: Graph, scores: Scores, known: Flags, *, exact: bool) -> list[Anomaly]:
+def anomalies_of(graph: Graph, scores: Scores, *, exact: bool) -> list[Anomaly]:
     """Return the anomalies, the most surprising first. Unless `exact`, the graph is a sample."""
-    unexplained = (scores.surprise[:, PEERS] >= 1) | (scores.surprise[:, CYCLES] >= 1)
-    if not unexplained.any():
+    if not scores.surprising.any():
         return []
-    finder = BlockFinder(graph)
+    finder, unexplained = BlockFinder(graph), scores.surprising.copy()
     blocks = chain(*(find(graph, finder, scores, unexplained) for find in (_dense, _connected)))
-    found, new = [], ~known
+    found, new = [], ~scores.known
     for block in _merged(blocks, finder, graph.nodes):
         held = graph.offsets[block.hubs + 1] - graph.offsets[block.hubs]
         rate = float(np.median(held / scores.figures[block.hubs, PEERS]))
@@ -98,31 +97,36 @@ def _dense(
     """
     peers, cycles = scores.figures.T
     eligible = scores.rising[:, CYCLES]
-    seeds = _ranked(graph, unexplained & eligible & (cycles >= DENSITY * peers), cycles)
-    for seed in islice((seed for seed in seeds.tolist() if unexplained[seed]), _MAX_TRIALS):
+    seeds = np.flatnonzero(unexplained & eligible)
+    seeds = seeds[cycles[seeds] >= DENSITY * peers[seeds]]
+    seeds = _ranked(graph, seeds, cycles[seeds])
+    for seed in islice((int(seed) for seed in seeds if unexplained[seed]), _MAX_TRIALS):
         if not (block := finder.from_hub(seed, eligible)):
             continue
         if not (unexplained[block.hubs].any() or unexplained[block.members].any()):
             continue
         unexplained[block.hubs] = False
         if scores.is_routine(block.members):  # only members with surprising peer counts stay
-            unexplained[block.members] &= scores.surprise[block.members, PEERS] >= 1
+            members = block.members[unexplained[block.members]]
+            unexplained[members] = scores.surprise(members)[:, PEERS] >= 1
         else:
-            touching = np.concatenate([block.members, finder.peers(block.hubs)])
-            followers = np.unique(touching[unexplained[touching]])
-            stronger = scores.surprise[followers].max(axis=1) > scores.surprise[block.hubs].max()
+            touching = np.zeros_like(unexplained)
+            touching[block.members] = touching[finder.peers(block.hubs)] = True
+            followers = np.flatnonzero(touching & unexplained)
+            stronger = scores.highest(followers) > scores.highest(block.hubs).max()
             if stronger.sum() < _LEAST_FOLLOWERS:  # so few touch the block by chance
                 followers = followers[~stronger]
             unexplained[followers] = False
-            others = followers[~np.isin(followers, block.members)]
-            yield Block(block.hubs, np.concatenate([block.members, others]))
+            others = finder.without(followers, block.members)
+            yield Block(block.hubs, np.append(block.members, others)) if len(others) else block
 
 
 def _connected(
     graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
 ) -> Iterator[Block]:
     """Group the `unexplained` hosts that touch or share two peers, and yield a block for each."""
-    hosts = _ranked(graph, unexplained, scores.surprise.max(axis=1))
+    hosts = np.flatnonzero(unexplained)
+    hosts = _ranked(graph, hosts, scores.highest(hosts))
     owners, neighbours = finder.links(hosts)
     followers = np.bincount(owners[unexplained[neighbours]], minlength=len(hosts))
     left = np.ones(len(hosts), np.bool_)
@@ -137,11 +141,12 @@ def _connected(
             shared = np.bincount(owners[near[neighbours]], minlength=len(hosts))
             joining = left & (near[hosts] | (shared >= 2))
         hubs = _hubs_among(hosts[part], followers[part], finder)
-        if scores.is_routine(finder.peers(hubs)):  # then report only the surprising stars
+        if scores.is_routine(members := finder.peers(hubs)):  # then report only surprising stars
             peers, cycles = scores.figures[hubs].T
-            hubs = hubs[(scores.surprise[hubs, PEERS] >= 1) & (cycles < DENSITY * peers)]
+            hubs = hubs[(scores.surprise(hubs)[:, PEERS] >= 1) & (cycles < DENSITY * peers)]
+            members = finder.peers(hubs)
         if len(hubs):
-            yield Block(hubs, finder.peers(hubs))
+            yield Block(hubs, members)
 
 
 def _merged(blocks: Iterable[Block], finder: BlockFinder, nodes: int) -> list[Block]:
@@ -155,9 +160,9 @@ def _merged(blocks: Iterable[Block], finder: BlockFinder, nodes: int) -> list[Bl
         alike = shared >= np.maximum(2, _SHARED_PEERS * np.minimum(peer_counts, len(peers)))
         if alike.any():
             other = merged[at := int(alike.argmax())]
-            hubs = np.concatenate([other.hubs, block.hubs[~np.isin(block.hubs, other.hubs)]])
-            members = np.concatenate([other.members, np.setdiff1d(block.members, other.members)])
-            merged[at] = Block(hubs, members[~np.isin(members, hubs)])
+            hubs = np.concatenate([other.hubs, finder.without(block.hubs, other.hubs)])
+            added = np.sort(finder.without(block.members, other.members))
+            merged[at] = Block(hubs, finder.without(np.concatenate([other.members, added]), hubs))
         else:
             at = len(merged)
             merged.append(block)
@@ -175,10 +180,9 @@ def _hubs_among(hosts: Ints, followers: Ints, finder: BlockFinder) -> Ints:
     return hosts[is_hub]
 
 
-def _ranked(graph: Graph, wanted: Flags, merit: Floats) -> Ints:
-    """Return the wanted nodes by falling merit, ties by id."""
-    nodes = np.flatnonzero(wanted)
-    return nodes[np.lexsort((graph.ids[nodes], -merit[nodes]))]
+def _ranked(graph: Graph, nodes: Ints, merit: Floats) -> Ints:
+    """Return the nodes by falling merit, ties by id."""
+    return nodes[np.lexsort((graph.ids[nodes], -merit))]
 
 
 def _evidence(scores: Scores, block: Block) -> Evidence:
@@ -186,9 +190,9 @@ def _evidence(scores: Scores, block: Block) -> Evidence:
 
     New peers are easier to check than four-cycles, so they are given if they are surprising too.
     """
-    hosts = block.hubs if scores.surprise[block.hubs].max() >= 1 else block.members
-    host = hosts[scores.surprise[hosts].max(axis=1).argmax()]
-    column = PEERS if scores.surprise[host, PEERS] >= 1 else CYCLES
-    parts = scores.figures[host], scores.own[host], scores.usual(host)
-    figures = (float(part[column]) for part in parts)
-    return Evidence(float(scores.surprise[host].max()), column, *figures)
+    hosts = block.hubs if scores.surprising[block.hubs].any() else block.members
+    host = hosts[[scores.highest(hosts).argmax()]]
+    surprise = scores.surprise(host)[0]
+    column = PEERS if surprise[PEERS] >= 1 else CYCLES
+    parts = scores.figures[host[0]], scores.own(host)[0], scores.usual(host[0])
+    return Evidence(float(surprise.max()), column, *(float(part[column]) for part in parts))

@@ -138,7 +138,7 @@ class HostHistory:
         own, order = np.zeros((len(nodes), 2), np.float32), np.argsort(nodes)
         nodes, none_dropped = nodes[order], np.zeros_like(known)
         for then, table in (self._older | self._recent).items():
-            if then < before:
+            if then < before and len(nodes):
                 doubtful = known if len(table.nodes) == MAX_HOSTS else none_dropped
                 _raise_to_peaks(own, nodes, order, doubtful, *table)
         return own
@@ -179,8 +179,9 @@ def _raise_to_peaks(
     """Raise the sorted nodes' rows of `own` to their peaks, or if `doubtful` to those dropped."""
     at = 0
     for i in range(len(nodes)):
-        while at < len(listed) and listed[at] < nodes[i]:
-            at += 1
+        for step in (64, 1):
+            while at + step <= len(listed) and listed[at + step - 1] < nodes[i]:
+                at += step
         found, row = at < len(listed) and listed[at] == nodes[i], rows[i]
         for column in range(2 if found or doubtful[row] else 0):
             own[row, column] = max(

@@ -1,7 +1,6 @@
 """Scores each host of a window against its own past and the network's usual level."""
 
 from math import sqrt
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,22 +22,55 @@ _ROUTINE = 1.5
 """A host's four-cycle figure is routine up to this many times its own maximum."""
 
 
-class Scores(NamedTuple):
-    """The scores of a window's hosts, with a row for each node and a column for each figure."""
+class Scores:
+    """Scores the hosts of the window that ends at `end`. Arrays have a column for each figure.
 
-    figures: Floats
-    own: Array
-    """The host's own maximum in earlier windows."""
-    rising: Flags
-    surprise: Floats
-    """A rising figure divided by its threshold. At 1 or more, the host is surprising."""
-    known: Flags
-    levels: Floats
-    """The usual levels, which are not by node: a row for new hosts, and a row for known ones."""
+    Only flags are kept for every node. The rest is worked out for the few that are asked about.
+    """
+
+    def __init__(
+        self, ids: Ids, figures: Floats, known: Flags, past: HostHistory, end: int
+    ) -> None:
+        self.figures, self.known, self._ids, self._past, self._end = figures, known, ids, past, end
+        self._usual, usual_edges = past.usual()
+        edges = float(figures[:, PEERS].sum()) / 2
+        allowance = min(max(sqrt(edges / (_BUSY * max(usual_edges, 1))), 1), _MOST_ALLOWED)
+        self._thresholds = np.maximum(OVER_USUAL * allowance * self._usual, FLOORS)
+        self.rising, self.surprising = allocate(figures.shape, np.bool_), allocate(len(ids), bool)
+        peaks, levels = Peaks.of(ids[:0], figures[:0]), np.zeros((2, 2))
+        for rows in blocks(len(ids)):
+            self.rising[rows] = figures[rows] >= OVER_OWN * self.own(rows)
+            self.surprising[rows] = np.maximum(*self.surprise(rows).T) >= 1
+            risen, kinds = figures[rows] * self.rising[rows], (~known[rows], known[rows])
+            levels = np.maximum(levels, [[(f * kind).max() for f in risen.T] for kind in kinds])
+            if (kept := worth_keeping(figures[rows])).any():
+                peaks = peaks.joined(Peaks(ids[rows][kept], figures[rows][kept], peaks.dropped))
+        self.observation = Observation(peaks, levels, edges)
+        """What the window adds to the hosts' past."""
+
+    def own(self, nodes: Ints | slice) -> Array:
+        """Return the hosts' own maxima in earlier windows, or 0 where they cannot matter."""
+        kept = worth_keeping(self.figures[nodes])
+        own, ids, known = np.zeros((len(kept), 2), np.float32), self._ids[nodes], self.known[nodes]
+        own[kept] = self._past.own_maximum(ids[kept], known[kept], self._end)
+        return own
+
+    def surprise(self, nodes: Ints | slice) -> Floats:
+        """Return rising figures divided by their thresholds. 1 or more makes a host surprising."""
+        thresholds = self._thresholds.take(self.known[nodes], axis=0)
+        surprise: Floats = self.figures[nodes] * self.rising[nodes] / thresholds
+        return surprise
+
+    def highest(self, nodes: Ints) -> Floats:
+        """Return the higher of each node's two surprises."""
+        highest = allocate(len(nodes), float)
+        for rows in blocks(len(nodes)):
+            highest[rows] = np.maximum(*self.surprise(nodes[rows]).T)
+        return highest
 
     def usual(self, node: int) -> Floats:
         """Return the usual level among new hosts, or among known ones, whichever the node is."""
-        usual: Floats = self.levels[int(self.known[node])]
+        usual: Floats = self._usual[int(self.known[node])]
         return usual
 
     def is_routine(self, peers: Ints) -> bool:
@@ -46,29 +78,8 @@ class Scores(NamedTuple):
 
         That is how a CDN looks, or IPv6 clients that change address.
         """
-        now, before = self.figures[peers, CYCLES], self.own[peers, CYCLES]
-        return bool(
-            2 * np.count_nonzero((now > 0) & (now <= _ROUTINE * before.astype(float))) > len(peers)
-        )
-
-
-def score(
-    nodes: Ids, figures: Floats, known: Flags, past: HostHistory, end: int
-) -> tuple[Scores, Observation]:
-    """Score the hosts of the window that ends at `end`, and return what it adds to the past."""
-    kept = worth_keeping(figures)
-    peaks, (usual, usual_edges) = Peaks.of(nodes[kept], figures[kept]), past.usual()
-    own, rising = allocate(figures.shape, np.float32), allocate(figures.shape, np.bool_)
-    scores = Scores(figures, own, rising, allocate(figures.shape, float), known, usual)
-    edges = float(figures[:, PEERS].sum()) / 2
-    allowance = min(max(sqrt(edges / (_BUSY * max(usual_edges, 1))), 1), _MOST_ALLOWED)
-    thresholds, levels = np.maximum(OVER_USUAL * allowance * usual, FLOORS), np.zeros((2, 2))
-    for rows in blocks(len(nodes)):
-        listed, is_known = rows.start + np.flatnonzero(kept[rows]), known[rows]
-        own[listed] = past.own_maximum(nodes[listed], known[listed], end)
-        rising[rows] = figures[rows] >= OVER_OWN * own[rows]
-        risen = figures[rows] * rising[rows]
-        scores.surprise[rows] = risen / thresholds[is_known.astype(np.intp)]
-        highest = [[(column * kind).max() for column in risen.T] for kind in (~is_known, is_known)]
-        levels = np.maximum(levels, highest)
-    return scores, Observation(peaks, levels, edges)
+        routine = 0
+        for rows in blocks(len(peers)):
+            now, before = self.figures[peers[rows], CYCLES], self.own(peers[rows])[:, CYCLES]
+            routine += int(np.count_nonzero((now > 0) & (now <= _ROUTINE * before.astype(float))))
+        return 2 * routine > len(peers)
