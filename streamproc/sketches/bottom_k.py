@@ -7,7 +7,7 @@ go, so an eviction needs no heap: a slot whose rank is past the threshold is sim
 insert-only stream the final threshold is the highest grid value that fits, in any record order.
 
 An edge's *rank* is its priority's step on that grid. Its *stamp* holds when it was last `seen`,
-and its `home`, the partition that it came from. edge_table.py has the layouts.
+and the `partition` that it came from. edge_table.py has the layouts.
 """
 
 from collections.abc import Iterable, Iterator
@@ -165,14 +165,15 @@ class BottomKSample:
         return {"slots": records, "state": self._state[[CUTOFF, PEAK, DELETIONS, REMOVED]]}
 
     def merge(self, arrays: Arrays) -> None:
+        saved = arrays["slots"].view(RECORD)  # older checkpoints name the partition `home`
         cutoff, peak, *counts = arrays["state"]  # format 1 has no counts
         self._lower_cutoff(cutoff)
         self._state[DELETIONS:] += counts or 0
         self._state[PEAK] = max(peak, self._state[PEAK])
-        self._add_stamps_for(arrays["slots"])
-        if (wanted := self._slots_for(len(self) + len(arrays["slots"]))) > len(self._slots):
+        self._add_stamps_for(saved)
+        if (wanted := self._slots_for(len(self) + len(saved))) > len(self._slots):
             self._rehash(wanted, remember=True)
-        for records in _pieces(arrays["slots"]):
+        for records in _pieces(saved):
             self._insert(records)
 
     def _lower_cutoff(self, cutoff: int) -> None:
@@ -199,7 +200,7 @@ class BottomKSample:
 
     def _add_stamps_for(self, records: Array) -> None:
         """Allocate the stamps, if there are none yet and a record has a time or partition not 0."""
-        if not len(self._stamps) and (records["seen"].any() or records["home"].any()):
+        if not len(self._stamps) and (records["seen"].any() or records["partition"].any()):
             self._hold(self._slots, allocate(len(self._slots), STAMP))
 
     def _insert(self, records: Array) -> None:
@@ -244,8 +245,8 @@ def batches_of(arrays: Arrays) -> Iterator[EdgeBatch]:
     """Yield the live edges of a sample's `to_arrays`, to offer to another sample."""
     for piece in _pieces(arrays["slots"]):
         live = piece[piece["rank"] < DELETED]
-        u, v, home = (np.ascontiguousarray(live[field]) for field in ("u", "v", "home"))
-        yield EdgeBatch(u, v, time=1000 * live["seen"].astype(np.int64), partition=home)
+        u, v, partition = (np.ascontiguousarray(live[field]) for field in ("u", "v", "partition"))
+        yield EdgeBatch(u, v, time=1000 * live["seen"].astype(np.int64), partition=partition)
 
 
 def _pieces(records: Array) -> Iterator[Array]:
@@ -271,6 +272,6 @@ def _admit(
         record.u, record.v = u[i], v[i]
         record.rank = rank | DELETED if len(present) and not present[i] else rank
         record.seen = min(max(time[i] // 1000, 0), 0xFFFFFFFF) if len(time) else 0
-        record.home = partition[i] if len(partition) else 0
+        record.partition = partition[i] if len(partition) else 0
         count += int(rank < cutoff)
     return records[:count]

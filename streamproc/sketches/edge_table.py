@@ -13,10 +13,12 @@ from streamproc.graph.jit import inline, kernel, lean_kernel, prefetch
 
 SLOT = np.dtype([("u", "<u8"), ("v", "<u8"), ("rank", "<u2")])
 """An edge and its priority's step on the grid. An empty slot has v = 0, and no edge does: u < v."""
-STAMP = np.dtype([("seen", "<u4"), ("home", "<i2")])
+STAMP = np.dtype([("seen", "<u4"), ("partition", "<i2")])
 """When an edge was last seen, in epoch seconds, and its partition. Stamps lie in an array beside
 the slots, which is empty if the stream has neither times nor partitions."""
-RECORD = np.dtype([("u", "<u8"), ("v", "<u8"), ("seen", "<u4"), ("rank", "<u2"), ("home", "<i2")])
+RECORD = np.dtype(
+    [("u", "<u8"), ("v", "<u8"), ("seen", "<u4"), ("rank", "<u2"), ("partition", "<i2")]
+)
 """A slot together with its stamp, as it is inserted and as checkpoints store it."""
 
 DELETED = 0x8000
@@ -116,11 +118,11 @@ def insert(
         if len(stamps):
             stamp = stamps[at]
             if not found:
-                stamp.home = record.home
-            elif stamp.home != record.home:
-                stamp.home = SPLIT
+                stamp.partition = record.partition
+            elif stamp.partition != record.partition:
+                stamp.partition = SPLIT
                 is_live |= was_live
-            if stamp.home != SPLIT:
+            if stamp.partition != SPLIT:
                 stamp.seen = record.seen
             elif record.rank == rank:  # partitions are read in any order, so the latest time wins
                 stamp.seen = max(stamp.seen, record.seen) if was_live else record.seen
@@ -190,7 +192,7 @@ def holds(slots: Array, cutoff: int, u: Ids, v: Ids) -> Flags:
 def count_split(slots: Array, stamps: Array, cutoff: int) -> int:
     count = 0
     for i in range(len(stamps)):
-        count += stamps[i].home == SPLIT and _is_live(slots[i], cutoff)
+        count += stamps[i].partition == SPLIT and _is_live(slots[i], cutoff)
     return count
 
 
@@ -222,5 +224,5 @@ def copy_occupied(slots: Array, stamps: Array, cutoff: int, records: Array) -> N
             record = records[count]
             record.u, record.v, record.rank = slots[i].u, slots[i].v, slots[i].rank
             if len(stamps):
-                record.seen, record.home = stamps[i].seen, stamps[i].home
+                record.seen, record.partition = stamps[i].seen, stamps[i].partition
             count += 1
