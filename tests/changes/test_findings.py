@@ -54,6 +54,7 @@ def findings_in(folder, *spells, **options):
 
 
 BOTNET = at(0, links(BOTS, CONTROLLERS))
+ROLLOUT = at(30, links(DESKS, outsiders("service", 8)))
 SCANS = at(0, [pair for bot in BOTS for pair in links([bot], outsiders(bot, 130))])
 
 
@@ -91,8 +92,17 @@ def test_a_botnet_is_one_finding_with_its_figures(tmp_path):
         ([BOTNET, at(30, links(CONTROLLERS, DESKS[-1:]))], CONTROLLERS),
         ([at(age, links(BOTS[: 100 // 3**age], CONTROLLERS)) for age in range(4)], CONTROLLERS),
         ([at(0, links(DESKS[:2], outsiders("swept", 300)))], DESKS[:2]),
+        ([at(0, links(BOTS[:68], CONTROLLERS)), ROLLOUT], CONTROLLERS),
     ],
-    ids=["bots scan", "star", "star whose bots scan", "known hubs", "growing", "two sweepers"],
+    ids=[
+        "bots scan",
+        "star",
+        "star whose bots scan",
+        "known hubs",
+        "growing",
+        "two sweepers",
+        "after rollout",
+    ],
 )
 def test_hubs_are_told_from_members(tmp_path, spells, hubs):
     (found,) = findings_in(tmp_path, *spells)
@@ -106,9 +116,10 @@ def test_hubs_are_told_from_members(tmp_path, spells, hubs):
         [],
         [at(0, links(DESKS[:15], CONTROLLERS[:2]))],
         [at(age, links(BOTS, outsiders(f"cdn{age}", 4))) for age in (0, 24)],
+        [at(0, links(BOTS[:68], CONTROLLERS)), ROLLOUT, at(15, links(DESKS, outsiders("cdn", 8)))],
         [at(age, links(["scanner"], outsiders(age, 200))) for age in (0, 24)],
     ],
-    ids=["nothing", "two new servers", "daily CDN", "nightly scanner"],
+    ids=["nothing", "two new servers", "daily CDN", "part of a routine", "nightly scanner"],
 )
 def test_what_is_small_or_routine_is_no_finding(tmp_path, spells):
     assert findings_in(tmp_path, *spells) == []

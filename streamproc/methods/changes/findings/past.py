@@ -129,19 +129,14 @@ class HostHistory:
         self._levels = self._levels[self._levels["end"] >= oldest]
 
     def own_maximum(self, nodes: Ids, known: Flags, end: int) -> Array:
-        """Return each node's largest figures before the last few windows.
+        """Return each node's largest figures before the last few windows."""
+        return maximum_in(self.earlier_tables(end), nodes, known)
 
-        A known host that is missing from a full table is given the largest figures dropped from it.
-        """
+    def earlier_tables(self, end: int) -> list[Peaks]:
+        """Return the tables from before the last few windows."""
         recent = min(RECENT_WINDOWS, len(self) // 2)
         before = end - max(recent, 0.5) * self._window
-        own, order = np.zeros((len(nodes), 2), np.float32), np.argsort(nodes)
-        nodes, none_dropped = nodes[order], np.zeros_like(known)
-        for then, table in (self._older | self._recent).items():
-            if then < before and len(nodes):
-                doubtful = known if len(table.nodes) == MAX_HOSTS else none_dropped
-                _raise_to_peaks(own, nodes, order, doubtful, *table)
-        return own
+        return [table for then, table in (self._older | self._recent).items() if then < before]
 
     def usual(self) -> tuple[Floats, float]:
         """Return the medians of the windows' levels, and of their numbers of new edges."""
@@ -170,6 +165,19 @@ class HostHistory:
 
     def _tables(self) -> list[Peaks]:
         return [*self._recent.values(), *self._older.values()]
+
+
+def maximum_in(tables: list[Peaks], nodes: Ids, known: Flags) -> Array:
+    """Return each node's largest figures in these tables.
+
+    A known host that is missing from a full table is given the largest figures dropped from it.
+    """
+    own, order = np.zeros((len(nodes), 2), np.float32), np.argsort(nodes)
+    nodes, none_dropped = nodes[order], np.zeros_like(known)
+    for table in tables if len(nodes) else ():
+        doubtful = known if len(table.nodes) == MAX_HOSTS else none_dropped
+        _raise_to_peaks(own, nodes, order, doubtful, *table)
+    return own
 
 
 @lean_kernel

@@ -7,7 +7,13 @@ import numpy as np
 from streamproc.graph.arrays import Array, Flags, Floats, Ids, Ints
 from streamproc.graph.memory import allocate, blocks
 from streamproc.methods.changes.findings.figures import CYCLES, PEERS
-from streamproc.methods.changes.findings.past import HostHistory, Observation, Peaks, worth_keeping
+from streamproc.methods.changes.findings.past import (
+    HostHistory,
+    Observation,
+    Peaks,
+    maximum_in,
+    worth_keeping,
+)
 
 OVER_OWN = 4
 """A figure is rising if it is at least this many times the host's own maximum."""
@@ -19,7 +25,9 @@ _BUSY, _MOST_ALLOWED = 1.5, 2
 """When the whole network is busy, its busiest host is busier too. From this multiple of the usual
 number of new edges on, the usual level grows with their square root, up to this factor."""
 _ROUTINE = 1.5
-"""A host's four-cycle figure is routine up to this many times its own maximum."""
+"""A host's four-cycle figure is routine up to this many times an earlier one."""
+_MORE_HOSTS = 2
+"""An earlier event is far larger with this many times the hosts, and _ROUTINE times the figure."""
 
 
 class Scores:
@@ -74,12 +82,20 @@ class Scores:
         return usual
 
     def is_routine(self, peers: Ints) -> bool:
-        """Return whether most of these hosts have been on about as many new four-cycles before.
+        """Return whether most of these hosts are used to being on so many new four-cycles.
 
-        That is how a CDN looks, or IPv6 clients that change address.
+        That is how a CDN looks, or IPv6 clients that change address. It takes one earlier event
+        like this one, or two that are far larger. So a single far larger event, such as the first
+        morning or a new service for everyone, does not hide the botnets of the week after.
         """
-        routine = 0
+        routine, tables = 0, self._past.earlier_tables(self._end)
         for rows in blocks(len(peers)):
-            now, before = self.figures[peers[rows], CYCLES], self.own(peers[rows])[:, CYCLES]
-            routine += int(np.count_nonzero((now > 0) & (now <= _ROUTINE * before.astype(float))))
+            hosts = peers[rows][self.figures[peers[rows], CYCLES] > 0]
+            now, precedents = self.figures[hosts, CYCLES], np.zeros(len(hosts), int)
+            for table in tables if len(hosts) else ():
+                then = maximum_in([table], self._ids[hosts], self.known[hosts])[:, CYCLES]
+                crowd = np.count_nonzero(_ROUTINE * table.figures[:, CYCLES] >= np.median(now))
+                alike = (then <= _ROUTINE * now) | (crowd <= _MORE_HOSTS * len(peers))
+                precedents += (_ROUTINE * then >= now) * (1 + alike)
+            routine += int(np.count_nonzero(precedents >= 2))
         return 2 * routine > len(peers)
