@@ -21,8 +21,8 @@ from streamproc.kafka.admin.requests import RefusedSettingsError
 from streamproc.kafka.changelog import Changelog, DamagedChangelogError, UnfitTopicError
 from streamproc.kafka.publisher import Publisher
 from streamproc.methods.changes.history import History
+from streamproc.methods.changes.history_pass import ReplayedBaseline
 from streamproc.service.history_topic import HistoryTopic
-from streamproc.service.live_history import LiveBaseline, LiveHistory
 from streamproc.service.settings import Settings
 from streamproc.sources.spool.timeline import Timeline
 
@@ -70,12 +70,12 @@ class HistoryStore:
         """Return the time from which the next replay must read the topic."""
         return 0 if self.history.slices.learning else self.history.until
 
-    def baseline_for(self, stream: Stream) -> LiveBaseline:
+    def baseline_for(self, stream: Stream) -> ReplayedBaseline:
         """Begin the history's next step, and return the baseline that replays the stream for it."""
         assert stream.window
         assert stream.window.start is not None
         self._watch(stream.topic.id)
-        baseline = LiveBaseline(self.history, stream.window.start)
+        baseline = ReplayedBaseline(self.history, stream.window.start)
         if self.history.needs_replay and self.history.hosts:
             log.warning("after a long gap or a change of input, all on the topic counts as known")
         return baseline
@@ -109,9 +109,9 @@ class HistoryStore:
         except BrokerError as error:
             log.warning("%s; the next leader goes on from the history's last write", error)
 
-    def _empty(self) -> LiveHistory:
+    def _empty(self) -> History:
         horizon, interval = horizon_of(self._settings), self._settings.interval
-        return LiveHistory(horizon, max(horizon.window, round(1000 * _MISSED_RUNS * interval)))
+        return History(horizon, max(horizon.window, round(1000 * _MISSED_RUNS * interval)))
 
     def _watch(self, topic_id: str) -> None:
         """Tell the history which topic and host filters are in use, so that it notices a change."""
@@ -119,7 +119,7 @@ class HistoryStore:
         subject = topic_id, settings.exclude, settings.only, settings.bipartite
         self.history.watch(node_id(json.dumps(subject)) >> 1)  # as a signed 64-bit number
 
-    def _from_topic(self, publisher: Publisher, tick: Callable[[], None]) -> LiveHistory:
+    def _from_topic(self, publisher: Publisher, tick: Callable[[], None]) -> History:
         """Read the history from its changelog topic, or warn of why that is not possible."""
         settings, history, output = self._settings, self._empty(), publisher.topic
         try:

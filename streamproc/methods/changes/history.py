@@ -156,9 +156,11 @@ class History:
         if replay:
             slices.absorb(replay)
         self.until = window_start + self.horizon.window
-        if replay or slices.learning or self._patience is None or not self._known:
-            self._known = Known(slices.settled(), 0)
+        grew = replay or slices.learning or slices.baseline_grew
+        if grew or self._patience is None or not self._known:
+            self._known, slices.baseline_grew = Known(slices.settled(), 0), False
         learnt = slices.learning and (bool(replay) or not self.needs_replay) and self._has_learnt()
+        was_learning = slices.learning
         if learnt:
             slices.learning, self._keys_learnt = False, None
         if learnt or (slices.filters[PENDING] and not slices.learning):
@@ -166,6 +168,8 @@ class History:
         if self._hosts_since == _UNSET:
             self._hosts_since = self.until
         self._watched = self.coverage.watched(window_start)
+        if was_learning and not self._watched:
+            slices.learnt_until = self.until
         self._known.seconds = self._watched / 1000
         self._known.learning = slices.learning
         return self._known
@@ -183,6 +187,8 @@ class History:
         Return None during the warm-up. Nothing is added while learning, if the window is
         `empty`, or if none of its baseline was observed.
         """
+        if empty and self._patience is not None:
+            self.coverage.forget_trial()
         if self._watched and not empty and not self.slices.learning:
             self.hosts.observe(self.until, assessment.observation)
         return self.ids.assign(assessment.anomalies, self.until) if self.is_warm else None
@@ -193,6 +199,7 @@ class History:
         clock = self.until, self._subject, self.slices.learning, self._hosts_since, horizon.window
         return nest("hosts", self.hosts.to_arrays()) | {
             "clock": np.array(clock, np.int64),
+            "learnt_until": np.array(self.slices.learnt_until),
             "capacity": np.array(horizon.capacity),
             "coverage": self.coverage.to_array(),
             "ids": self.ids.rows,
@@ -207,6 +214,7 @@ class History:
             return False
         arrays = arrays if "clock" in arrays else _upgraded(arrays)
         self.slices.merge(arrays)
+        self.slices.learnt_until = max(self.slices.learnt_until, int(arrays.get("learnt_until", 0)))
         self.coverage.merge(arrays["coverage"])
         self._known = None
         until, subject, learning, hosts_since, window = arrays["clock"].tolist()

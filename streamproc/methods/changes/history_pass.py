@@ -48,7 +48,8 @@ class ReplayedBaseline(Baseline):
     def collector(self) -> Collector | None:
         if self._known:
             return None
-        return SlicedFilters(self.history.horizon, learning=self.history.slices.learning)
+        held = self.history.slices
+        return SlicedFilters(held.horizon, learning=held.learning, learnt_until=held.learnt_until)
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
         assert isinstance(collector, SlicedFilters)

@@ -31,7 +31,7 @@ class Coverage:
     """Keeps the spans of time in which the stream had traffic."""
 
     def __init__(self, horizon: Horizon) -> None:
-        self._baseline = horizon.baseline
+        self._window, self._baseline = horizon.window, horizon.baseline
         self._silence = max(_LONGEST_SILENCE_MS, _LONGEST_SILENCE_WINDOWS * horizon.window)
         self.reach = self._baseline + self._silence
         """How far before a window's start a record can still matter, in milliseconds."""
@@ -66,6 +66,14 @@ class Coverage:
 
     def clear(self) -> None:
         self._spans = []
+
+    def forget_trial(self) -> None:
+        """Clear the spans if they hold under a window of traffic, such as a trial of the feed.
+
+        On a topic, spans reach a window past their last record.
+        """
+        if self._spans and self._spans[-1].last - self._spans[0].first < 2 * self._window:
+            self.clear()
 
     def watched(self, window_start: int) -> int:
         """Return the milliseconds of the baseline before this window that were observed."""

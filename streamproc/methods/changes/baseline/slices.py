@@ -44,9 +44,14 @@ class SlicedFilters(Collector):
 
     auxiliary = True
 
-    def __init__(self, horizon: Horizon, *, learning: bool) -> None:
-        """While `learning`, every record is settled at once, as if it had just been seen."""
-        self.horizon, self.learning = horizon, learning
+    def __init__(self, horizon: Horizon, *, learning: bool, learnt_until: int = 0) -> None:
+        """While `learning`, every record is settled at once, as if it had just been seen.
+
+        So is one dated before `learnt_until`, however late it comes: it belongs to a backlog.
+        """
+        self.horizon, self.learning, self.learnt_until = horizon, learning, learnt_until
+        self.baseline_grew = False
+        """Whether a record has gone straight into a settled slice since this was last cleared."""
         self.filters: dict[str, dict[int, BloomFilter]] = {PENDING: {}, SETTLED: {}}
 
     def add(self, batch: EdgeBatch) -> None:
@@ -63,7 +68,10 @@ class SlicedFilters(Collector):
             self.filter_of(SETTLED, horizon.settled_end(now)).add(keys_of(batch.u, batch.v))
             return
         times = np.minimum(batch.time, now)
+        if self.learnt_until > window_start:
+            times = np.where(times < self.learnt_until, np.minimum(times, window_start - 1), times)
         oldest, newest = int(times.min()), int(times.max())
+        self.baseline_grew |= oldest < window_start
         for kind, begin, stop in (
             (PENDING, window_start, now + 1),
             (SETTLED, window_start - horizon.baseline, window_start),
