@@ -61,9 +61,10 @@ class Scan(NamedTuple):
 
 
 def scan(texts: Labels, framing: Framing, paths: tuple[str, ...] = (), lists: bool = False) -> Scan:
-    """Scan each span of padded text, and return the first value at each path in each record.
+    """Return the valid records in these spans, their first value at each path, and the faults.
 
-    A path's dot is part of a key or steps into one. With `lists`, a list stands for its first item.
+    The spans' buffer must end in `scanning.PADDING` line feeds. The path `a.b` matches the key
+    `a.b`, or `b` inside `a`. With `lists`, a list stands for its first item.
     """
     data, paths = texts.data, tuple(dict.fromkeys(paths))
     table, used = _scan(data, texts.starts, texts.ends, framing, _trie(paths), len(paths), lists)
@@ -79,9 +80,9 @@ def scan(texts: Labels, framing: Framing, paths: tuple[str, ...] = (), lists: bo
 
 @lru_cache(1 << 6)
 def _trie(paths: tuple[str, ...]) -> Array:
-    """Return the next state for each state and byte, where a dot leads into each object.
+    """Return a table of the next state for each state and byte, which matches the n paths.
 
-    State 0 is on no path, the states from 1 on end the paths, and the next one is the root.
+    State 0 is no match, 1 to n are the whole paths, and n + 1 is the start. A dot enters an object.
     """
     names = [f".{path}".encode(errors="surrogatepass") for path in paths]
     prefixes = (name[:length] for name in names for length in range(len(name)))

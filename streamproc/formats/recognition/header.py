@@ -1,4 +1,7 @@
-"""Find the names of a table's columns, and where its records begin."""
+"""Find the names of a table's columns, and where its records begin.
+
+A *producer* is a program that writes flow logs. A *label* is the text that names a node.
+"""
 
 import re
 from collections import Counter
@@ -20,7 +23,7 @@ _TEXT = (Kind.NAME, Kind.MISSING)
 
 
 def find_header(text: Dialect, head: bytes, options: ReadOptions) -> tuple[Sample, int]:
-    """Return the records under their names, if any, and the number of rows above them."""
+    """Return the data rows with their column names, if any, and the number of rows before them."""
     names, above = _in_comments(text, options), 0
     if not names and text.rows and not text.declared:
         stated = options.header is None and text.underlined and len({*map(len, text.rows[:2])}) == 1
@@ -50,10 +53,10 @@ def _in_comments(text: Dialect, options: ReadOptions) -> Row:
 
 
 def _in_rows(text: Dialect, head: bytes, options: ReadOptions) -> tuple[Row, int]:
-    """Look for names of endpoints, a producer's default columns, then words above values."""
+    """Return the column names and the number of rows before the data. Refuse if it is unclear."""
     rows = text.rows
 
-    def recurs(row: Row, ends: Sequence[int]) -> bool:
+    def is_edge_in_head(row: Row, ends: Sequence[int]) -> bool:
         return _is_edge(row, ends, chain(rows, _rows_with(row, ends, head, text.delimiter)))
 
     for i, row in enumerate(rows[:TITLE_ROWS] if options.header is not False else ()):
@@ -81,12 +84,12 @@ def _in_rows(text: Dialect, head: bytes, options: ReadOptions) -> tuple[Row, int
     while typed and words < min(TITLE_ROWS, len(rows) - 1) and _has_words(rows[words], typed):
         words += 1
     last, first = rows[words - 1], rows[titles]
-    titled = words and not any(recurs(row, ends) for row in rows[:words] if row != last)
+    titled = words and not any(is_edge_in_head(row, ends) for row in rows[:words] if row != last)
     if titled and not _is_edge(last, ends, rows):
         # A last name such as `features` may stand for many cells.
         open_ended = 2 < len(last) < width - 1 and " " not in "".join([*last, text.delimiter])
         return (last if len(last) >= width or open_ended else ()), words
-    if len(rows) == 1 or _fits(first, body, ends, typed) or recurs(first, ends):
+    if len(rows) == 1 or _fits(first, body, ends, typed) or is_edge_in_head(first, ends):
         return (), 0
     if Header(first).opposites:
         return first, titles + 1
@@ -104,7 +107,7 @@ def _heads_an_index(rows: Sequence[Row]) -> bool:
 
 
 def _default_header(rows: Sequence[Row], options: ReadOptions) -> Row:
-    """Return the producer's usual columns, if the rows have their addresses there."""
+    """Return a producer's default column names, if the rows have addresses in its endpoints."""
     preset = PRESETS[options.format or "edges"]
     if options.format is None and any(map(is_aws_default, rows)):
         preset = PRESETS["aws-vpc"]
@@ -147,7 +150,7 @@ def _has_words(row: Row, typed: Sequence[int]) -> bool:
 
 
 def _is_edge(row: Row, ends: Sequence[int], rows: Iterable[Row]) -> bool:
-    """Whether a label of this row is also an endpoint in a different one."""
+    """Whether the row shares exactly one endpoint with another row, as a header would not."""
     labels = {row[i] for i in ends if i < len(row)}
     others = ({other[i] for i in ends if i < len(other)} for other in rows)
     return any(len(other) == 2 and len(labels & other) == 1 for other in others)
