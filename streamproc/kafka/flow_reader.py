@@ -94,7 +94,7 @@ class FlowReader:
         return np.fromiter(stamps, np.int64, len(self.messages))
 
     def earliest_arrivals(self) -> Ints:
-        """Return for each message a time at which it was not yet in the topic, or 0."""
+        """Return for each message the last probe's time at which it had not yet arrived, or 0."""
         partitions = np.fromiter(map(Message.partition, self.messages), np.int64)
         offsets = np.fromiter(map(Message.offset, self.messages), np.int64)
         arrivals = np.zeros(len(offsets), np.int64)
@@ -199,9 +199,9 @@ class FlowReader:
             self._consumer.incremental_assign([at])
 
     def _probe(self) -> None:
-        """Note the ends and the unread messages, and check the id.
+        """At most once a second, record the partitions' end offsets and the group's unread count.
 
-        A fetch from a recreated topic can succeed, so it does not show the change.
+        Raise if the topic was recreated, which a fetch does not show, as it can still succeed.
         """
         if self._probes.due:
             with self._probes.turn(), suppress(BrokerError):  # the consumer reports an outage

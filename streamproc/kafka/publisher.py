@@ -26,7 +26,7 @@ class Receipt(msgspec.Struct, frozen=True):
 
 
 class Publisher:
-    """Publishes for one term. Making one fences all earlier ones and settles their transactions.
+    """Publishes for one term as leader. Making one fences earlier ones and ends their transactions.
 
     After an error it must be thrown away; the next one's `receipt` says what got through.
     """

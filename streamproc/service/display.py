@@ -41,7 +41,7 @@ class Display:
             self.metrics.show_result(latest)
 
     def show_progress(self, progress: Progress | None) -> None:
-        """Show the pass in hand, or with None, that there is none."""
+        """Show how far the current pass over the topic has come. None means that none runs."""
         self.metrics.show_progress(progress)
         self.page.update(progress=progress)
 
@@ -50,7 +50,11 @@ class Display:
         self.page.update(problem=str(error))
 
     def confirm(self, topic: TopicSource) -> None:
-        """Mark the result as current, unless an open transaction still holds a partition back."""
+        """Mark the shown result as up to date, unless a partition is stuck.
+
+        It is stuck if an open transaction has stopped this read and the last at the same offset.
+        Log when such a transaction appears or ends.
+        """
         held_at = {p: topic.offsets[p][1] for p in topic.held_back}
         if not held_at.items() & self._held_at.items():
             self._confirm_at(time.time())

@@ -1,4 +1,8 @@
-"""Saves and restores the history of `serve`: in a changelog topic, or else on the disk."""
+"""Saves and restores the history of `serve`: in a changelog topic, or else on the disk.
+
+The history is what is known of past edges, hosts and findings. A term is one period for which this
+replica is the leader. `tick` is called during long work, to show that it goes on.
+"""
 
 import json
 import logging
@@ -55,7 +59,7 @@ class HistoryStore:
         checkpoints: Checkpoints | None,
         tick: Callable[[], None],
     ) -> None:
-        """Begin a term by merging the histories in the topic, on the disk and in this process."""
+        """Set `history` to the merge of those in the topic, on the disk and in this process."""
         self._checkpoints, self._topic = checkpoints, None
         history = self._from_topic(publisher, tick)
         if checkpoints:
@@ -71,7 +75,7 @@ class HistoryStore:
         return 0 if self.history.slices.learning else self.history.until
 
     def baseline_for(self, stream: Stream) -> ReplayedBaseline:
-        """Begin the history's next step, and return the baseline that replays the stream for it."""
+        """Return the baseline that adds the stream to the history and tells its new edges."""
         assert stream.window
         assert stream.window.start is not None
         self._watch(stream.topic.id)

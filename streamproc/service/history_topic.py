@@ -1,7 +1,8 @@
 """Writes a history's changes to a changelog topic, and reads the history back.
 
-Each array of the history's summary is one string, and is replaced when it differs. Each Bloom
-filter is a string to which its changed blocks are appended, until a fresh copy would be cheaper.
+The history is what `serve` knows of past traffic: a Bloom filter for each slice of time, and a
+summary of arrays. The changelog holds named byte strings. Each array is one, replaced when it
+differs. Each filter is one, to which changed blocks are appended until a copy would be cheaper.
 """
 
 import hashlib

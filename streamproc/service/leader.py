@@ -128,7 +128,7 @@ class Leader:
             harness.checkpoints.clear()
 
     def _step(self, harness: Harness, *, scheduled: bool) -> None:
-        """Publish a live update, and then a full run if the tail calls for one."""
+        """Run in full if scheduled or there is no tail. Else publish live, and run if need be."""
         if not self._tail or scheduled:
             self._count_in_full(harness, scheduled=scheduled)
             return
@@ -164,7 +164,7 @@ class Leader:
                 stream.close()
 
     def _successor(self) -> Method[Estimate] | None:
-        """Return a method that starts from what the last run learnt, if that still holds.
+        """Return a counting method primed by the last run; None if the tail is gone or drifted.
 
         Call it once the next run's offsets are fixed, so that the tail can be read past them.
         """

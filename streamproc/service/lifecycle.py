@@ -59,7 +59,7 @@ class Heartbeat:
 
 @contextmanager
 def until_signalled() -> Iterator[Heartbeat]:
-    """Yield a heartbeat that SIGTERM and SIGINT stop. Exit by force if no beat follows soon."""
+    """Yield a heartbeat that SIGTERM and SIGINT stop. Exit by force if the block then runs on."""
     heartbeat = Heartbeat()
 
     def stop(*_: object) -> None:

@@ -213,6 +213,7 @@ class ServeMetrics(Metrics):
         self._skipped.clear()
 
     def watch(self, checkpoints: Checkpoints) -> None:
+        """Make the checkpoint gauges read their values from `checkpoints` at each scrape."""
         self._checkpoint_age.set_function(lambda: time.time() - (checkpoints.saved_at or math.nan))
         self._checkpoint_bytes.set_function(lambda: checkpoints.saved_bytes)
         self._checkpoint_failing.set_function(lambda: checkpoints.failing)

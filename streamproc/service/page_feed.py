@@ -28,6 +28,7 @@ def page_feed(output: Topic, settings: Settings, page: PageState) -> AbstractCon
 
 
 def _follow(log: ResultLog, settings: Settings, page: PageState, heartbeat: Heartbeat) -> None:
+    """Give the page the past findings, and then each newest result while this is a standby."""
     position = max(log.start(), log.end() - (_PAST_OFFSETS if settings.baseline else 0))
     newest: Published | None = None
     caught_up = False

@@ -18,7 +18,7 @@ class WindowFindings(msgspec.Struct, frozen=True):
 
 
 def findings_in(value: bytes) -> WindowFindings | None:
-    """Return None if the value is not a result that this release can read."""
+    """Decode a result's findings and time, or return None if this release cannot read it."""
     try:
         return msgspec.json.decode(value, type=WindowFindings)
     except msgspec.DecodeError:
@@ -26,7 +26,7 @@ def findings_in(value: bytes) -> WindowFindings | None:
 
 
 def result_in(published: Published | None) -> Result | None:
-    """Return None if there is no result, or this release cannot read it."""
+    """Decode a whole result, or return None if there is none or this release cannot read it."""
     try:
         return Result.from_json(published.value) if published else None
     except InputError:

@@ -1,4 +1,4 @@
-"""The `serve` loop: stand for election, lead until something fails, and begin again."""
+"""The `serve` loop: stand for election, lead for a term until something fails, and begin again."""
 
 import logging
 import time

@@ -50,7 +50,7 @@ def newest_edge_watch(topic: Topic, age: Gauge) -> Iterator[None]:
 
 @contextmanager
 def announcing_window(topic: Topic, window: float) -> Iterator[None]:
-    """Keep a sliding window's length in the edge topic's status, for the followers to adapt to."""
+    """Keep the window's length in the edge topic's status, so that ingest can adapt to it."""
     store = StatusStore(topic)
 
     def renew(status: FeedStatus) -> None:

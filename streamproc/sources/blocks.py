@@ -76,6 +76,7 @@ class BlockReader:
     def _overlapped(
         self, split: Split, data: bytes, pool: ThreadPoolExecutor, ahead: int
     ) -> Iterator[ParsedBlock]:
+        """Yield the blocks in order, while the pool parses up to `ahead` further ones."""
         queue: deque[Future[ParsedBlock]] = deque()
         at, final = split.start, False
         while not final:
@@ -103,6 +104,7 @@ class BlockReader:
         return data, len(data) < wanted or at + len(data) == end
 
     def _sure_cut(self, data: bytes) -> int | None:
+        """Return an offset at which a record ends, or None if only parsing can find one."""
         if isinstance(self.reader, TableReader) and QUOTE in data:
             return None  # counting the quotes would cost as much as parsing
         return self.reader.boundary(data)

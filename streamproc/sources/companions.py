@@ -44,7 +44,7 @@ def named_as_attributes(names: Collection[str]) -> dict[str, str]:
 def compare(contents: Mapping[str, str | None]) -> tuple[dict[str, str], dict[str, str]]:
     """Return the files to leave out and the files to warn of, each with its reason.
 
-    `contents` has each file's `Choice.contents`, or None where its format or names show edges.
+    `contents` describes what each file's columns hold, or has None if the file clearly holds edges.
     Files whose names differ only in numbers are parts of one table, and are not compared.
     """
     if len({re.sub(r"\d+", "", name.rpartition("/")[2]) for name in contents}) < 2:

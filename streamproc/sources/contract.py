@@ -1,4 +1,7 @@
-"""What a source promises to the engine: the same stream again, from any position."""
+"""What a source promises to the engine: the same stream again, from any position.
+
+A run reads the stream in several passes. A shard is the splits that one worker reads in a pass.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Generator, Sequence
@@ -56,7 +59,7 @@ class Source(ABC):
         """Yield batches of bounded size. The last chunk's splits, if it has any, are done."""
 
     def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        """Read for one who only wants each node's label once. The batches may have no edges."""
+        """Yield batches that hold each node's label at least once. They may have no edges."""
         return self.read(splits)
 
     def for_shard(self, number: int) -> "Source":
@@ -71,7 +74,7 @@ class Source(ABC):
         """Take in the `report` of the copy that `for_shard` made."""
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
-        """Return more for the collector of the finished splits to read in this pass."""
+        """Return further splits that the reader of `finished` must read before this pass ends."""
         return []
 
     def end_pass(self) -> None:  # noqa: B027

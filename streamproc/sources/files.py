@@ -239,7 +239,10 @@ class FileSource(Source):
         return self.filter(batch) if self.filter else batch
 
     def _probe(self, splits: Sequence[Split]) -> None:
-        """Read up to the first flow, and the first port. No worker could tell that none comes."""
+        """Read until an edge turns up, with a port if ports are filtered. Report it if none does.
+
+        A worker sees only its own splits, so it could not tell.
+        """
         flows, skipped = 0, Counter[str]()
         for records, _ in self._records(splits):
             if len(records) and self._has_wanted_ports(records):
@@ -252,6 +255,7 @@ class FileSource(Source):
         return not self._options.exclude_ports or (ports is not None and bool(ports.any()))
 
     def _report_lack(self, flows: int, skipped: Counter[str]) -> None:
+        """Raise if the records lack ports or endpoints. Only warn if there are no records."""
         name = _and_others([found.name for found in self._inputs])
         if flows:
             raise InputError(f"{name}: {no_ports(self.parts[0].description)}")

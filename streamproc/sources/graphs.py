@@ -23,7 +23,7 @@ def networkx_pairs(graph: Any, *, sided: bool) -> Pairs:
 
 
 def igraph_pairs(graph: Any, *, sided: bool) -> Pairs:
-    """As `networkx_pairs`. A vertex is labelled by its `name`, or else by its index."""
+    """Return the edges, by vertex `name` or else index. If `sided`, all start on the same side."""
     if not hasattr(graph, "get_edgelist"):
         raise InputError(f"a {type(graph).__name__} holds no edges: give the graph itself")
     pairs: Pairs = graph.get_edgelist()
@@ -49,6 +49,7 @@ def labelled_pairs(pairs: Pairs) -> Pairs:
 
 
 def _distinct_labels(nodes: Iterable[Hashable]) -> dict[Hashable, object]:
+    """Return each node's label: an int itself, or else its text. Raise if two nodes share one."""
     owners: dict[str, Hashable] = {}
     for node in nodes:
         if node is None:

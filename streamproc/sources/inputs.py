@@ -55,6 +55,7 @@ class File:
             yield file
 
     def check(self) -> None:
+        """Raise SourceChangedError if the file has changed, other than by growing."""
         self.has_grown()
 
     def has_grown(self) -> bool:
@@ -174,7 +175,7 @@ class Pipe:
             self.close()
 
     def check(self) -> None:
-        """Return a pipe cannot change."""
+        """Do nothing, as a pipe cannot change."""
 
     def has_grown(self) -> bool:
         return False
@@ -206,7 +207,7 @@ def find_inputs(paths: Sequence[str | os.PathLike[str]]) -> Iterator[File | Pipe
 
 
 def _shareable(path: Path) -> File | Pipe:
-    """Return the path's target, since a name such as /dev/stdin means another file in a worker."""
+    """Return the file by its resolved path, as /dev/stdin means another file in a worker."""
     target = path.resolve()
     return File(target, printable(str(path))) if target.exists() else Pipe(path)
 

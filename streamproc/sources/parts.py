@@ -1,4 +1,4 @@
-"""One file of a source: how it is cut into splits and read in blocks."""
+"""One file of a source: how it is cut into splits (stretches to be read) and read in blocks."""
 
 from collections import Counter
 from collections.abc import Generator, Iterator
@@ -66,6 +66,7 @@ class StreamPart:
         return getattr(self.layout.reader, "options", None)
 
     def splits(self, part: int, pieces: int) -> list[Split]:
+        """Cut file number `part` into up to `pieces` splits. A packed file or a pipe is one."""
         start, size = self.layout.start, self.input.size
         if not self.plain or isinstance(self.input, Pipe):
             return [Split(part, start, None, size)]
@@ -208,7 +209,7 @@ Part = StreamPart | ParquetPart
 
 
 class _Recognition:
-    """Opens an input as often as recognising it takes. A pipe is spooled for the second time."""
+    """Opens an input as often as recognising it takes. A pipe is copied to a file to reopen it."""
 
     def __init__(self, found: File | Pipe, encoding: str | None) -> None:
         self.input, self._encoding = found, encoding
@@ -229,7 +230,7 @@ class _Recognition:
 
 
 def open_part(found: File | Pipe, options: ReadOptions, *, verify: bool = True) -> Part:
-    """Recognise the format. A pipe of Parquet is spooled, since that is read from its end."""
+    """Recognise the input's format, and return its part. A pipe of Parquet is copied to a file."""
     recognition = _Recognition(found, options.encoding)
     try:
         if layout := recognise(Lookahead(recognition.opened, verify), options):

@@ -142,7 +142,7 @@ def _listed(columns: list[Column]) -> str:
 
 
 def _empty_rows(frame: Any) -> Iterator[str]:
-    """Warn of rows without a value, as `stack` and grouping by categories make for absent pairs."""
+    """Yield a warning if rows have only zero or missing values, as `stack` makes for non-edges."""
     values = frame.select_dtypes(["number", "bool"], exclude="timedelta")
     if values.shape[1] and (empty := int((values.isna() | (values == 0)).all(axis=1).sum())):
         yield (

@@ -1,9 +1,9 @@
 """An edge topic, replayed by offset.
 
-Every pass first reads up to end offsets that were frozen when the run began. While the topic's
-lag guard holds, that range is one unchanging graph. Without a guard, or once it has run out, the
-cleaner may have dropped an edge from the range in favour of a later record, so the pass goes on
-to the live end of each partition that has grown, and the run is no longer a snapshot.
+Every pass first reads up to end offsets that were frozen when the run began (the plan). During the
+lag guard, the time for which compaction spares new records, that range is one unchanging graph.
+After it, compaction may have dropped an edge from the range in favour of a later record, so the
+pass goes on to the live end of each partition that has grown, and the run is no longer a snapshot.
 """
 
 import time
@@ -147,6 +147,7 @@ class TopicSource(Source):
         return [_split(p, min(start, end), end) for p, (start, end) in enumerate(bounds)]
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
+        """Return splits to the live end of each grown partition, once a pass, if unguarded."""
         plan = self._plan
         for split in finished:
             plan.ends[split.part] = split.start
@@ -204,7 +205,7 @@ class TopicSource(Source):
             replay.close()
 
     def _update_warnings(self) -> None:
-        """Say which flows of the window never reached the topic, or have already left it."""
+        """Set `warnings` to say which flows never reached the topic, or have already left it."""
         warnings, state = set(self._pass_warnings), self._state
         try:
             self._status = self._store.read()
@@ -219,6 +220,7 @@ class TopicSource(Source):
         self.warnings = warnings
 
     def _guarded(self, plan: _Offsets) -> bool:
+        """Return whether the lag guard still keeps compaction out of the plan's range."""
         # Records behind an open transaction lie past the frozen end, yet are older than it.
         head_start = _LONGEST_TRANSACTION if plan.held_back else 0
         return time.time() - plan.frozen_at + head_start < _GUARD_MARGIN * self._state.guard_seconds
@@ -268,6 +270,7 @@ class TopicSource(Source):
             ranges[p] = start if end is None else min(start, end), end
 
     def _rest(self, ranges: Ranges) -> list[Split]:
+        """Return the ranges as splits. Raise if a partition grows faster than it is read."""
         rest = []
         for p, (at, end) in ranges.items():
             live_end = self._state.ends[p]

@@ -30,7 +30,7 @@ class Creation:
         self._requests, self._topic, self._partitions = requests, topic, partitions
 
     def create(self, config: Mapping[str, str], replicas: int, *, insist: bool) -> None:
-        """Create the topic, and warn of the settings left out. `insist` keeps the replicas."""
+        """Create the topic, warning of refused settings. With `insist`, `replicas` must hold."""
         wanted = dict(config)
         if (in_sync := wanted_in_sync(replicas)) > 1:
             wanted["min.insync.replicas"] = str(in_sync)
@@ -51,6 +51,7 @@ class Creation:
         log.warning("%s. It was created without %s", reason, ", ".join(lost))
 
     def _allowed_part(self, wanted: Mapping[str, str], replicas: int) -> dict[str, str]:
+        """Return those of the wanted settings that the cluster accepts, tried one by one."""
         allowed: dict[str, str] = {}
         for name, value in wanted.items():
             if self._allows(allowed | {name: value}, replicas):

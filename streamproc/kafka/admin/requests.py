@@ -74,7 +74,10 @@ class Requests:
         gap: Callable[[list[Any]], str | None] = lambda _: None,
         on_unknown_topic: Callable[[], object] = lambda: None,
     ) -> list[Any]:
-        """Return the answers. `gap` says what is missing from answers that have no error."""
+        """Send the request until it is answered, and return the answers.
+
+        `gap` returns what answers without an error still lack, or None. `action` words any error.
+        """
         deadline, allowed = time.monotonic() + self._time_limit, _FIRST_ATTEMPT_SECONDS
         problem = None
         while True:
@@ -103,6 +106,7 @@ class Requests:
             time.sleep(_RETRY_SECONDS)
 
     def _attempt(self, request: Request, seconds: float, allowed: float) -> list[Any]:
+        """Send once and wait. If a connection fails, give up after a tenth of `allowed` seconds."""
         self._client.poll(0)
         failures = self._link.failures
         give_up_at = time.monotonic() + _SHARE_AFTER_FAILED_CONNECTION * allowed

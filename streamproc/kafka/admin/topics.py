@@ -191,7 +191,7 @@ class Admin:
         lowest: int = 0,
     ) -> list[int]:
         def gap(found: list[Any]) -> str | None:
-            """For a leader that is out of reach, librdkafka gives -1001 and no error."""
+            """Name a partition without an answer, for which librdkafka gives -1001 and no error."""
             silent = [p for p, answer in enumerate(found) if answer.offset < lowest]
             return f"no answer from the leader of partition {silent[0]}" if silent else None
 

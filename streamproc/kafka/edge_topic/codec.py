@@ -83,6 +83,7 @@ def _precedes(a: Bytes, b: Bytes) -> bool:
 def _join(
     a: Bytes, a_starts: Ints, a_ends: Ints, b: Bytes, b_starts: Ints, b_ends: Ints
 ) -> tuple[Bytes, Ints, Ints]:
+    """Return the pairs' keys, ordered and escaped, as one buffer with each key's start and end."""
     out = np.empty(3 * (a_ends - a_starts + b_ends - b_starts + 1).sum(), np.uint8)
     starts, ends = np.empty_like(a_starts), np.empty_like(a_starts)
     at = 0

@@ -1,4 +1,8 @@
-"""The settings that an edge topic should have, and what it costs to lack them."""
+"""The settings that an edge topic should have, and what it costs to lack them.
+
+The lag guard is the time for which compaction leaves new records alone, so that every pass of a run
+reads the same graph.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -34,7 +38,7 @@ def edge_topic_config(lag_guard: float, retention: float | None = None) -> dict[
 
 
 def check_config(topic: Topic, state: TopicState, lag_guard: float) -> Iterator[Problem]:
-    """Yield what keeps the topic from giving frozen replays of up to `lag_guard` seconds."""
+    """Yield a problem for each setting that could change the graph within `lag_guard` seconds."""
     wanted = edge_topic_config(lag_guard)
 
     def problem(check: str, setting: str, consequence: str) -> Problem:

@@ -37,7 +37,7 @@ class LastSeenReader:
         self._ends = state.ends
 
     def has_records_before(self, time_ms: int) -> bool:
-        """Return whether `since` would leave out some records."""
+        """Return whether `self.since(time_ms)` would leave out some of the topic's records."""
         state = self._admin.describe()
         return self._starts_since(state, time_ms) != state.starts
 
@@ -47,7 +47,7 @@ class LastSeenReader:
         yield from self._read(self._starts_since(state, time_ms), state.ends)
 
     def appended(self, own: int) -> Generator[EdgeTimes, None, None]:
-        """Yield the records since the last call, unless the caller's `own` count explains them."""
+        """Yield the records since the last call, unless just `own` came: the caller's writes."""
         starts, self._ends = self._ends, self._admin.ends(len(self._ends))
         if any(map(int.__gt__, starts, self._ends)):
             raise SourceChangedError(f"{self._topic} was cut short, or deleted and created again")

@@ -1,4 +1,4 @@
-"""What the followers and the readers of an edge topic tell each other.
+"""What an edge topic's writers (the followers of `ingest --follow`) and readers tell each other.
 
 The status is one JSON document, stored as the metadata of a consumer group's offset in the edge
 topic. That needs no further topic or ACL, leaves the topic's records as they are, and costs a
@@ -51,7 +51,7 @@ class FeedStatus(Struct):
         return min((length for length, end in self.windows.items() if now < end), default=None)
 
     def warnings(self, since: float, window: float | None) -> Iterator[str]:
-        """Yield a warning for each kind of incident since then that affects such a window."""
+        """Yield warnings of lost or misdated flows after `since` that affect this window length."""
         recent = (incident for incident in self.incidents if incident.last + 1 > since)
         yield from incident_warnings(incident for incident in recent if incident.affects(window))
         for checked_at in (flows.checked_at for flows in self.flow_topics.values()):

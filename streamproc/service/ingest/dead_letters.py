@@ -14,7 +14,7 @@ _FRAMING_BYTES = 128
 
 
 class DeadLetters:
-    """Writes dead letters. After an error, make a new one, which learns the topic's limit again."""
+    """Writes dead letters. After an error make a new one, which reads the size limit again."""
 
     def __init__(self, topic: Topic, replication: int | None) -> None:
         admin = Admin(topic)

@@ -69,7 +69,7 @@ class EdgeWriter:
 
     @property
     def may_settle(self) -> bool:
-        """Whether no record is held, or comparing them now keeps that to a fifth of the time."""
+        """Whether to `settle` now: no record is held, or comparing stays under 20% of the time."""
         return not self._held or self._comparisons.due
 
     def write(self, batch: EdgeBatch, times: Ints, refresh: float = 0) -> None:
@@ -128,6 +128,7 @@ class EdgeWriter:
             self._reader.close()
 
     def _compare_held(self) -> None:
+        """Write the held records that are later than the topic's, and count the rest as repeats."""
         held, self._held = self._held, HeldRecords()
         topic = self._reader.since(held.oldest - self._skew_ms) if self._reader else ()
         compared = held.compare(self._credible(topic))
@@ -141,7 +142,7 @@ class EdgeWriter:
         self.written += len(keys)
 
     def _warm(self, oldest: int) -> None:
-        """Fill the cache from the topic. That waits for an old record, as new ones need none."""
+        """Fill the cache from the topic: all of it if it fits, else from well before `oldest`."""
         self._cold_until = None
         if not self._reader:
             self._warn_unchecked("--cache-edges is 0")

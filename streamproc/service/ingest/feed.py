@@ -19,7 +19,7 @@ short burst of bad messages could stop a sound feed."""
 _USUAL_SHARE_WITHOUT_ADDRESS = 0.1
 """A sound feed has some records that are not flows, such as ARP samples and batch markers."""
 _FILTERED_PERIOD_SECONDS = 300.0
-"""A narrow filter drops long runs of a sound feed, so it is judged by time, as the alert is."""
+"""How long the filters may drop every flow before a warning. A narrow one drops long runs."""
 _NO_ADDRESS_ADVICE = (
     "A flow needs a source and a destination. pmacct exports no destination unless it is given "
     "`aggregate: src_host, dst_host`; for other fields, give --columns"

@@ -88,6 +88,7 @@ class Follower:
                     self._step(reader, edges, dead)
 
     def _step(self, reader: FlowReader, edges: EdgeWriter, dead: DeadLetters) -> None:
+        """Read one batch of flows, write its edges, and commit once no record need wait."""
         self._heartbeat.beat()
         values = reader.next_values()
         for gap in reader.gaps:
@@ -124,6 +125,7 @@ class Follower:
         return batch
 
     def _forward(self, batch: EdgeBatch, edges: EdgeWriter) -> None:
+        """Correct future times, store the incidents, and write the batch's edges."""
         times = times_of(batch, now_ms())
         self._uncommitted.future_times += self._times.correct_future(times)
         self._reporter.sync()
@@ -134,7 +136,7 @@ class Follower:
             self._reporter.add(REPEAT, repeats, refresh, usual=True)
 
     def _refresh(self) -> float:
-        """Return the setting if it was given, and otherwise a default that suits the window."""
+        """Return the least seconds between two writes of an edge: as set, or to suit the window."""
         settings, window = self._settings, self._reporter.window
         if "refresh" in settings.model_fields_set or not window:
             return settings.refresh

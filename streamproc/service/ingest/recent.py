@@ -39,7 +39,7 @@ class RecentEdges:
         self._forgotten_until = NO_TIME
 
     def admit(self, edges: Ids, times: Ints) -> Admission:
-        """Sort records into fresh ones, doubtful ones and repeats. The fresh count as written."""
+        """Flag each record as fresh or doubtful, or neither. Cache the fresh ones as written."""
         fresh, doubtful = np.ones(len(edges), np.bool_), np.zeros(len(edges), np.bool_)
         edges, done = np.maximum(edges, _EMPTY + 1), 0
         while self._capacity and done < len(edges):
@@ -77,6 +77,7 @@ def _first_slot(table: Array, edge: np.uint64) -> int:
 
 @inline
 def _find(table: Array, edge: np.uint64) -> int:
+    """Return the slot that holds the edge, or else the empty slot where it would go."""
     at = _first_slot(table, edge)
     while table[at].edge != _EMPTY and table[at].edge != edge:
         at = at + 1 if at + 1 < len(table) else 0
@@ -95,7 +96,10 @@ def _admit(
     fresh: Flags,
     doubtful: Flags,
 ) -> tuple[int, int]:
-    """Decide until the young table is full; return the records done and the room left."""
+    """Set the records' flags and cache the fresh ones, until the young table has no `room`.
+
+    An uncached edge is doubtful if dated before `horizon`. Return the records done and room left.
+    """
     for i in range(len(edges)):
         if not room:
             return i, room
@@ -118,6 +122,7 @@ def _admit(
 
 @lean_kernel
 def _remember(young: Array, room: int, edges: Ids, times: Ints) -> tuple[int, int]:
+    """Store the times until the young table is full. Return the records done and the room left."""
     for i in range(len(edges)):
         if not room:
             return i, room

@@ -1,4 +1,7 @@
-"""Reports a follower's incidents in its log, its metrics and the edge topic's status."""
+"""Reports ingest's incidents (lost or misdated flows) in its log, its metrics and the status.
+
+The status is a small document stored with the edge topic, from which results take their warnings.
+"""
 
 import hashlib
 import logging
@@ -53,7 +56,7 @@ class Reporter:
         return min(filter(None, windows), default=None)
 
     def recognise(self, topic_id: str, partitions: int) -> FlowTopic:
-        """Return what is known of the flow topic. Report it if another has had its name."""
+        """Return what is stored of the flow topic. Report an incident if it has been recreated."""
         known, now = self.flow_topic, int(time.time())
         with suppress(AccessError, InputError):  # an outage is waited out, but these would last
             stored = self._store.read().flow_topics.get(self._feed)
@@ -66,9 +69,10 @@ class Reporter:
         return self.flow_topic
 
     def add(self, reason: str, count: int = 0, lag: float = 0, *, usual: bool = False) -> None:
-        """Note an incident. `sync` makes it known to the edge topic's readers.
+        """Record that `count` flows were lost, or misdated by up to `lag` seconds.
 
-        A `usual` one, which a sound feed has too, is logged only if it affects the known window.
+        `sync` stores it. A `usual` incident, which a sound feed has too, is logged only if it
+        affects the known window.
         """
         now = int(time.time())
         incident = Incident(self._id, reason, now, now, count, lag)
@@ -97,6 +101,7 @@ class Reporter:
             log.warning("%s", message)
 
     def _exchange(self) -> None:
+        """Write this follower's incidents to the status, and read it back. Only warn on failure."""
         try:
             with self._syncs.turn():
                 self._status = self._store.update(self._put_own)
@@ -108,6 +113,7 @@ class Reporter:
             self._urgent = self._failing = False
 
     def _put_own(self, status: FeedStatus) -> None:
+        """Replace this follower's incidents in `status`, and its flow topic's entry if stale."""
         others = [incident for incident in status.incidents if incident.reporter != self._id]
         status.incidents = others + [each for own in self._incidents.values() for each in own]
         if own := self.flow_topic:

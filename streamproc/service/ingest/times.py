@@ -20,6 +20,7 @@ _USUAL_TIMEOUT_MS, _LONGEST_TIMEOUT_MS, _MINUTE_MS = 90_000, 300_000, 60_000
 
 
 def times_of(batch: EdgeBatch, default: int) -> Ints:
+    """Return each record's time, at least 0, or `default` if it has none."""
     if batch.time is None:
         return np.full(len(batch), default)
     return np.where(batch.time == NO_TIME, default, np.maximum(batch.time, 0))
@@ -45,7 +46,11 @@ class FlowTimes:
         return count
 
     def correct_past(self, reader: FlowReader, times: Ints, messages: Ints) -> Ints:
-        """Return the times to use. `messages` has each flow's index in the reader's batch."""
+        """Report late flows, and return the times. If a window is in use, too old ones move up.
+
+        They become the message's arrival, or its timestamp if the exporter's clock seems slow.
+        `messages` has each flow's index in the reader's batch.
+        """
         now, allowed, lags = now_ms(), self._allowed, np.zeros(len(times), np.int64)
         if len(old := np.flatnonzero((times != NO_TIME) & (times < now - allowed))):
             sent = np.minimum(reader.timestamps()[messages[old]], now)
@@ -73,5 +78,6 @@ class FlowTimes:
         return any(count >= max(share * len(lags), _FEWEST_FAULTY) for count, share in signs)
 
     def _report(self, reason: str, lags: Ints, *, usual: bool = False) -> None:
+        """Report the lags above the allowed one as an incident. A sound feed has `usual` ones."""
         if count := int(np.count_nonzero(lags > self._allowed)):
             self._reporter.add(reason, count, round(int(lags.max()) / 1000), usual=usual)

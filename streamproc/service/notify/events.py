@@ -43,7 +43,7 @@ class OpenFindings:
         return min((seen.offset for seen in self._open.values()), default=None)
 
     def advance(self, result: WindowFindings, offset: int) -> list[Event]:
-        """Take in the next result, and return its events in an order that a replay repeats."""
+        """Update the open findings from the next result. Return the events, in a fixed order."""
         time, events = result.as_of.timestamp(), []
         for finding in result.findings or ():
             if finding.id not in self._open:

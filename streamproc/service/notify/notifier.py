@@ -43,7 +43,7 @@ class Notifier:
 
     @contextmanager
     def running(self, election: Election, term: int) -> Iterator[None]:
-        """Notify during the block. Enter it before the term's first result is published."""
+        """Deliver on threads during the block. Enter it before this leader publishes a result."""
         if not self._receivers:
             yield
             return

@@ -42,7 +42,7 @@ class Cursor(msgspec.Struct, frozen=True):
 
 
 class Outbox:
-    """Delivers to one receiver during one term, starting at `first` if no cursor is stored."""
+    """Delivers to one receiver while this replica leads, from `first` if no cursor is stored."""
 
     def __init__(
         self,
@@ -72,6 +72,7 @@ class Outbox:
                 self._failed(error)
 
     def _follow(self, results: ResultLog) -> None:
+        """Restore the cursor and the open findings, then deliver new results' events for ever."""
         self._load()
         self._fit_cursor(results)
         self._save()
@@ -87,7 +88,7 @@ class Outbox:
             self._heartbeat.sleep_until(time.monotonic() + _POLL_SECONDS)
 
     def _take(self, published: Published, open_findings: OpenFindings) -> None:
-        """Deliver those events of the result that are past the cursor."""
+        """Update `open_findings` from the result, and deliver its events past the cursor."""
         self._heartbeat.beat()
         offset = published.offset
         if not (result := findings_in(published.value)):

@@ -1,4 +1,4 @@
-"""A source that is read once, and replayed from a spool. Each shard has a spool file of its own.
+"""A source that is read once, and replayed from a spool: a temporary file for each worker's shard.
 
 A replay gives the same chunks as the source did, with the source's own positions. So the answer
 is the same, and a checkpoint can be resumed after the spool has gone with its process.
@@ -76,7 +76,7 @@ class _ShardSpool(Wrapper):
 
 
 class SpooledSource(Wrapper):
-    """For readers on this machine. If the disk has no room, every pass reads the source."""
+    """Spools the first pass for readers on this machine. Without room, each reads the source."""
 
     def __init__(self, inner: Source, *, labels: bool) -> None:
         """With `labels`, `read_labels` is served from the spool too."""
@@ -127,7 +127,7 @@ class SpooledSource(Wrapper):
         return self.for_shard(0).read_labels(splits)
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
-        """A replay has run on through what extended the recorded pass."""
+        """Return the source's further splits, or none in a replay, whose spool includes them."""
         return [] if self._complete else super().extend(finished)
 
     def end_pass(self) -> None:

@@ -116,7 +116,7 @@ class _Span(Source):
         return _chunks(self._timeline.batches(self._start, self._end))
 
     def read_labels(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
-        """Read all labels, as each is stored with its node's first record, perhaps long ago."""
+        """Yield the whole timeline's labels, as a node's may be stored before this span."""
         return _chunks(self._timeline.all_labels())
 
 
