@@ -58,7 +58,7 @@ def quiet():
         )
 
     header = "slices", "order", "windows after warm-up", "with a new finding", "share"
-    rows = (row(count, order) for count in (48, 72, 96, 144, 192, 384) for order in (1, -1))
+    rows = (row(count, order) for count in (48, 72, 84, 96, 144, 192, 384) for order in (1, -1))
     print_table("cisco-hosts with nothing planted", header, rows)
 
 

@@ -87,12 +87,14 @@ class Run(Generic[Answer]):
                     self._note_bytes(self._meter.peak)
                 while self._next_pass():
                     self._save()
+                self._charge_time()
+                answer = self._method.answer()
         except SourceChangedError:
             if self._harness.checkpoints:
                 self._harness.checkpoints.clear()
             raise
-        self._charge_time()
-        return self._method.answer()
+        self._note_bytes(self._meter.peak)
+        return answer
 
     def _collector(self) -> Collector | None:
         window = self.state.window
