@@ -6,6 +6,7 @@ A large array has its own memory mapping, so its pages go back to the system as 
 
 import ctypes
 import mmap
+import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -24,7 +25,7 @@ _BLOCK = 1 << 15
 
 
 class Meter:
-    """Counts the bytes of the arrays that `allocate` returns while this meter is running."""
+    """Counts the bytes of the arrays of `allocate` and `metered` while it is running."""
 
     def __init__(self) -> None:
         self.live = self.peak = 0
@@ -81,6 +82,14 @@ def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
     mapping.meter = _meter.get()
     mapping.charge(size)
     return np.ndarray(shape, dtype, mapping)
+
+
+def metered(array: Array) -> Array:
+    """Charge an array that numpy or a kernel has made to the running meter, until it is freed."""
+    if (meter := _meter.get()) and array.nbytes >= _MAPPED_FROM:
+        meter.charge(array.nbytes)
+        weakref.finalize(array, meter.charge, -array.nbytes)
+    return array
 
 
 def blocks(size: int) -> Iterator[slice]:

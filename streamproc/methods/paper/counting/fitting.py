@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamproc.graph.arrays import Flags
+from streamproc.graph.memory import metered
 from streamproc.methods.paper.counting.allocation import Allocation
 from streamproc.methods.paper.counting.collected import Collected
 from streamproc.methods.paper.counting.collectors import (
@@ -103,7 +104,7 @@ class _Forecast:
         """Return the stored edges that the first `count` replicates want at this amplification."""
         u, v = self.stored.u, self.stored.v
         wanted = self.allocation.wanted_above(count, u, v) < amplification
-        return Stored(u[wanted], v[wanted])
+        return Stored(metered(u[wanted]), metered(v[wanted]))
 
     def _needs(self, amplification: float, count: int) -> float:
         """Forecast the edges stored by the end, with a margin; 0 if the later passes add none."""

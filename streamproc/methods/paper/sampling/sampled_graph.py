@@ -11,6 +11,7 @@ import numpy as np
 from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.jit import kernel
+from streamproc.graph.memory import metered
 from streamproc.methods.paper.jitable import int64, jitable, pack, unpack
 from streamproc.methods.paper.levels import MAX_EXPONENT
 
@@ -47,8 +48,8 @@ def sampled_graph(
     return SampledGraph(
         graph.ids,
         graph.offsets,
-        _with_shortlists(graph.offsets, graph.neighbours, columns),
-        np.take(columns, column_of, axis=1),
+        metered(_with_shortlists(graph.offsets, graph.neighbours, columns)),
+        metered(np.take(columns, column_of, axis=1)),
         column_of,
         columns.shape[1],
         np.zeros(len(columns), np.int32),

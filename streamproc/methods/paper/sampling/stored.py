@@ -7,6 +7,7 @@ import numpy as np
 from streamproc.graph.adjacency import IndexedGraph
 from streamproc.graph.arrays import Array, Flags, Ids, Ints
 from streamproc.graph.jit import kernel
+from streamproc.graph.memory import metered
 from streamproc.methods.paper.levels import MAX_EXPONENT
 from streamproc.methods.paper.sampling.node_sets import NodeSets
 from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, find_edge, sampled_graph
@@ -26,7 +27,9 @@ class Stored:
         return Stored, (self.u, self.v)
 
     def with_edges(self, u: Ids, v: Ids) -> "Stored":
-        return Stored(np.concatenate((self.u, u)), np.concatenate((self.v, v))) if len(u) else self
+        if not len(u):
+            return self
+        return Stored(metered(np.append(self.u, u)), metered(np.append(self.v, v)))
 
     @cached_property
     def graph(self) -> IndexedGraph:
@@ -59,7 +62,7 @@ class Stored:
     @cached_property
     def _by_id(self) -> tuple[Ids, Array]:
         order = np.argsort(self.graph.ids).astype(np.int32)
-        return self.graph.ids[order], order
+        return metered(self.graph.ids[order]), metered(order)
 
     def _number(self, nodes: Ids) -> Ints:
         """Return each node's number in the graph, or -1 if it is not stored."""
