@@ -58,7 +58,10 @@ def count(edges: Any, options: Options, observer: Observer | None = None) -> Res
 def _sweep(
     history: History, stream: Stream, options: Options, observer: Observer | None, state: RunState
 ) -> None:
-    """Make the first pass of a count with a baseline. A resumed run repeats it."""
+    """Fill the history from the logs before the window, and set the window's end in `state`.
+
+    That is the first pass of a count with a baseline. A resumed run repeats it.
+    """
     assert state.window
     end = sweep_to_window(stream.source, history, state.window.end, options, observer)
     if not (state.passes or state.shards):
@@ -82,7 +85,7 @@ def detect(edges: Any, options: Options, observer: Observer | None = None) -> Ve
 def counting_method(
     options: Options, *, previous: Result | None = None, live: bool = False
 ) -> Method[Estimate]:
-    """The method asked for. The paper's takes T and m from a previous result if there is one."""
+    """Return the method asked for. The paper's assumes the cycles and edges of `previous`."""
     if options.at_least and options.method != "paper":
         log.warning("--at-least is ignored: only --method paper needs it")
     if options.method == "exact":
@@ -131,7 +134,7 @@ def analysis_of(
     *,
     live: bool = False,
 ) -> Analysis:
-    """All that the options ask for. `counting` stands in for the method that they name."""
+    """Return the analysis that the options ask for. `counting` replaces their counting method."""
     if options.baseline and not options.window:
         raise UsageError("--baseline is the time before a window, so it needs --window")
     if options.expected and not options.baseline:
@@ -151,7 +154,10 @@ def run_analysis(
     prepare: Callable[[RunState], None] | None = None,
     **context: Any,
 ) -> FinishedRun:
-    """`prepare` is as in `Run.execute`. A checkpoint is resumed only if `context` matches."""
+    """Run the analysis over the stream, and return its result.
+
+    `prepare` is called before the first pass. A checkpoint is resumed only if `context` matches.
+    """
     state = RunState({"job": "count", **options.question(), **context}, stream.window)
     run = Run(analysis, stream.source, state, harness)
     outcome = run.execute(prepare)

@@ -107,7 +107,7 @@ class Options(BaseModel):
 
     @property
     def reported_budget(self) -> int | None:
-        """The exact method has no limit unless one is given."""
+        """The budget in force, or None for the exact method if no limit is given."""
         unlimited = self.method == "exact" and self.budget is None and self.memory is None
         return None if unlimited else self.edge_limit
 

@@ -1,7 +1,9 @@
 """Builds a history from logs, one window after another, as `serve` would have at the time.
 
-The *timeline* holds the logs' records, to be read back by span of time. A *slice* is the
-history's Bloom filter for one span of the baseline. Its *keys* stand for edges and hosts.
+A window's *baseline* is the span of time just before it, and an edge not seen then is new. The
+*history* holds the baseline's edges and hosts, as *keys* in a Bloom filter for each *slice* of
+time, and how busy each host was in past windows. The *timeline* gives the logs' records by span of
+time.
 """
 
 import logging
@@ -68,9 +70,9 @@ class Sweep:
     def through(
         self, ends: Sequence[int], tick: Callable[[], None] = lambda: None
     ) -> Iterator[int]:
-        """Yield each of these window ends, in rising order, once the history is ready for it.
+        """Yield each of the rising window ends once the history holds all before that window.
 
-        Whole windows before and between them are added to the history on the way.
+        The windows before and between them are scored on the way, and added to the hosts' past.
         """
         window, baseline = self._history.horizon.window, self._history.horizon.baseline
         steps, wanted = list(self._with_earlier_windows(ends)), set(ends)
@@ -96,8 +98,8 @@ class Sweep:
     def _with_earlier_windows(self, ends: Sequence[int]) -> Iterator[int]:
         """Yield the window ends, each after the ends of the whole windows that lead up to it.
 
-        These go back two baselines at most: one for the hosts' past, and one to tell what was new
-        then.
+        These go back about two baselines at most. The hosts' past covers one, and its oldest window
+        needs a baseline of its own before it, to tell which of its edges were new.
         """
         window, baseline = self._history.horizon.window, self._history.horizon.baseline
         most = 2 * min(baseline // window, MAX_WINDOWS) + RECENT_WINDOWS + 1
@@ -117,7 +119,7 @@ class Sweep:
         history.end_step(start)
 
     def _record(self, end: int) -> None:
-        """Add a window that is not reported to the history."""
+        """Score the hosts of the window that ends at `end`, and add it to the hosts' past."""
         history, options, records = self._history, self._options, 0
         method = FindChanges(options.edge_limit, options.seed, Baseline(history), counts=False)
         while collector := method.collector():

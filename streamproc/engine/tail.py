@@ -158,9 +158,9 @@ class Tail:
         return result
 
     def _times_to_judge(self) -> TimesSeen:
-        """Return the times read, with a gap before the window only if the full run had one.
+        """Return the range of times for the warnings, with a gap only if the full run had one.
 
-        The records that the window has slid past since are not noted, and would look like a gap.
+        The gap is that before the window. Records that it has since slid past would look like one.
         """
         times, window = self._times, self.stream.window
         if window and (window.start or 0) - times.last_before_window > (window.length or 0):

@@ -27,7 +27,7 @@ class Adjacency:
 
     @staticmethod
     def of(ends: Indices, offsets: Indices) -> "Adjacency":
-        """Build the lists from what `renumber_by_degree` made."""
+        """Build the lists from the edges `ends`, of shape (m, 2), and the lists' `offsets`."""
         neighbours = allocate(ends.size, np.int32)
         _fill_lists(ends, offsets, _cursors(offsets), neighbours, np.empty(0, np.int32))
         return Adjacency(offsets, neighbours)

@@ -2,6 +2,7 @@
 
 A cycle is found once, from its highest-numbered node `top`, as two wedges top-middle-far
 that end in the same node. Numbering by degree keeps the work within O(m · arboricity).
+An *entry* is a place in the neighbour lists, so an edge has two. A *leaf* has degree 1.
 """
 
 from functools import partial
@@ -104,7 +105,7 @@ def _past_leaves(offsets: Indices, neighbours: Indices, middle: int, leaves: int
 def _count_from(
     offsets: Indices, neighbours: Indices, leaves: int, parts: int, part: int, wedges: Indices
 ) -> int:
-    """Count the cycles of one part of the tops. They number below m²/2, so int64 holds them."""
+    """Count the cycles of every `parts`-th top, from `part` on. int64 holds them: below m²/2."""
     reached = np.empty(len(wedges) + 1, np.uint32)
     total = 0
     for top in range(leaves + part, len(offsets) - 1, parts):
@@ -139,7 +140,7 @@ def _sum_from(
     wedges: Array,
     through: Array,
 ) -> float:
-    """Add the cycles of one part of the tops to `through`, and return their total."""
+    """Add the weighted cycles of every `parts`-th top to `through`, and return their total."""
     reached, one, twice_total = np.empty(len(wedges) + 1, np.uint32), np.uint64(1), 0.0
     for top in range(leaves + part, len(offsets) - 1, parts):
         start = stop = np.uint64(offsets[top])

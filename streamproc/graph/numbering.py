@@ -80,7 +80,7 @@ def _next(table: Array, at: np.uint64) -> np.uint64:
 
 @lean_kernel
 def _enter(ids: Ids, table: Array, mask: np.uint32) -> None:
-    """Enter distinct ids, each as its number plus one under `mask` and hash bits above that."""
+    """Put distinct ids in the hash table: index + 1 in the bits of `mask`, and hash bits above."""
     for i in range(len(ids)):
         prefetch(table, _home(table, fmix64(ids[min(i + _LOOKAHEAD, len(ids) - 1)])))
         at = _home(table, fmix64(ids[i]))
@@ -124,7 +124,10 @@ def _tally(values: Array, counts: Indices) -> None:
 def _renumber(
     ends: Indices, degrees: Indices, with_degree: Indices, old: Indices, offsets: Indices
 ) -> None:
-    """Use `with_degree` for each degree's next number, and `degrees` for ~(a node's number)."""
+    """Renumber `ends` by rising degree, and fill `old` and `offsets`.
+
+    `with_degree` is reused for each degree's next number, and `degrees` for ~(a node's number).
+    """
     node = 0
     for degree in range(1, len(with_degree)):
         count = with_degree[degree]

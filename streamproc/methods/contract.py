@@ -45,7 +45,7 @@ class Collector(ABC):
     def add(self, batch: EdgeBatch) -> None: ...
 
     def look_back(self, batch: EdgeBatch, window_start: int) -> None:  # noqa: B027
-        """See each batch before a window has thinned it. The start is in epoch milliseconds."""
+        """See each batch before the window drops its older records. The start is in epoch ms."""
 
     @abstractmethod
     def to_arrays(self) -> Arrays:
@@ -153,8 +153,6 @@ class LiveSample(ABC):
 
 @dataclass(frozen=True)
 class DetectionAnswer:
-    """The answer of detection."""
-
     witness: tuple[str, ...] | None
     """The four labels of a real cycle, in order, or None when no cycle was found."""
     split_edges: int = 0

@@ -65,7 +65,7 @@ class _Everything(Collector):
 
 
 def count_exactly(sample: BottomKSample, top: int, *, consume: bool = False) -> Estimate:
-    """Count a sample that holds the whole graph. For `consume`, see `BottomKSample.pairs`."""
+    """Count the cycles of a sample that holds the whole graph. `consume` destroys its edges."""
     split_edges = sample.split_edges
     ids, ends = number_nodes(sample.pairs(consume=consume))
     nodes, ids = len(ids), ids if top else np.empty(0, np.uint64)

@@ -116,6 +116,7 @@ class Names(Collector):
         return self.table.label(node)
 
     def _read(self, labels: Labels) -> None:
+        """Add to the table those of the labels that are wanted and not yet found."""
         if self.satisfied:
             return
         at, wanted = places_in(self._wanted, labels.ids())

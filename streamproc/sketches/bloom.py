@@ -55,7 +55,7 @@ class BloomFilter:
         return self._arrays(np.flatnonzero(self.blocks.any(axis=1)))
 
     def take_changes(self, beyond: "BloomFilter | None" = None) -> Arrays:
-        """Return the blocks that changed since the last call, less the bits set in `beyond`."""
+        """Return the blocks that changed since the last call, except those that `beyond` covers."""
         rows = np.flatnonzero(self._changed)
         self._changed[rows] = False
         if beyond:

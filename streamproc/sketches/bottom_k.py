@@ -225,7 +225,7 @@ class BottomKSample:
         self._rehash(max(wanted, size + size // 8 if overflowed else size), remember=remember)
 
     def _rehash(self, size: int, *, remember: bool) -> None:
-        """Drop the evicted edges, in place or while moving to a larger table."""
+        """Drop the evicted edges, and grow the table to `size`. `remember` keeps deleted ones."""
         slots: Iterable[Array] = [self._slots]
         stamps: Iterable[Array] = [self._stamps]
         if size > len(self._slots):

@@ -2,8 +2,11 @@
 
 Edges lie in the order of their hash, each at or after its home slot. So a search stops early even
 in a nearly full table, a rehash is one sequential sweep, and the order depends only on the set of
-edges. A slot whose rank is at or past the cutoff is evicted: it keeps its place in the order
-until an insertion takes it over or a rehash drops it.
+edges.
+
+An edge's *rank* is its sampling priority, cut to the top 16 bits of a float32. The sample is the
+*live* edges: those not deleted whose rank is below the *cutoff*. Any at or past it is evicted, but
+keeps its slot until an insertion or a rehash takes that. `per_rank` counts live edges by rank.
 """
 
 import numpy as np
@@ -70,6 +73,7 @@ def _is_live(slot: Array, cutoff: int) -> bool:
 
 @inline
 def _count_deletion(state: Ints, cutoff: int) -> None:
+    """Count a deletion, and add to REMOVED the 1 / threshold deletions that it stands for."""
     state[DELETIONS] += 1
     stands_for = float(1 / np.uint32(cutoff << 16).view(np.float32))
     state[REMOVED] += np.int64(min(max(stands_for, 1.0), 2.0**32) + 0.5)
@@ -85,7 +89,10 @@ def insert(
     most_used: int,
     records: Array,
 ) -> int:
-    """Apply records in order until the table needs room, and return how many were applied."""
+    """Insert or delete each record's edge, lowering the cutoff to keep at most `capacity` live.
+
+    Stop when the table needs a rehash, and return the number of records consumed.
+    """
     cutoff, live, used, peak = state[CUTOFF], state[LIVE], state[USED], state[PEAK]
     done = 0
     while done < len(records) and used < most_used and slots[len(slots) - 2].v == 0:
@@ -150,9 +157,9 @@ def rehash(
     remember: bool,
     start: int,
 ) -> tuple[int, int]:
-    """Move the live edges to `new`, from `start` on, and with `remember` the deleted ones too.
+    """Move the live edges of `old`, and with `remember` the deleted ones, to `new[start:]`.
 
-    `new` may be `old`, or a larger table. Return the edges moved, and the slot after the last.
+    `new` may be `old`, or a larger table. Return the number moved, and the slot after the last.
     """
     mask, moved, at = ~DELETED if remember else -1, 0, np.uint64(start)
     for i in range(len(old)):
@@ -171,6 +178,7 @@ def rehash(
 
 @lean_kernel
 def expire(slots: Array, stamps: Array, per_rank: Array, state: Ints, before: int) -> None:
+    """Mark as deleted the live edges last seen before this time, in epoch seconds."""
     for i in range(len(slots)):
         if _is_live(slots[i], state[CUTOFF]) and (stamps[i].seen if len(stamps) else 0) < before:
             per_rank[slots[i].rank] -= 1

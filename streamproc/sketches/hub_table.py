@@ -41,7 +41,7 @@ class HubTable(NamedTuple):
 
 @inline
 def _bucket(entries: Array, node: np.uint64) -> np.uint64:
-    """Return the bucket that an id's high half picks. Its low half gives the tag."""
+    """Return the first entry of the bucket that an id's high half picks. The low is its tag."""
     return ((node >> np.uint64(32)) * np.uint64(len(entries) >> 1) >> np.uint64(32)) * _TWO
 
 

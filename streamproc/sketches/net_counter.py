@@ -1,4 +1,4 @@
-"""A linear counter for streams with deletions: the marks of the edges that are left.
+"""A linear counter for streams with deletions: it sums the weights (marks) of the live edges.
 
 A bitmap cannot forget, so a second one, with the same places, takes the deletion records. Their
 union less the second measures the edges that were never deleted, and most of the two errors
@@ -28,7 +28,7 @@ class NetCounter:
         self._sample_key = ~key
 
     def add(self, batch: EdgeBatch, marks: Bytes) -> None:
-        """Apply records in order. An edge must always come with the same number of marks."""
+        """Count each record's edge as added or deleted. An edge must always have the same marks."""
         gone = np.zeros(len(batch), bool) if batch.present is None else ~batch.present
         self._any.add(batch.u, batch.v, marks)
         self._deleted.add(batch.u, batch.v, marks * gone)
@@ -63,6 +63,7 @@ class NetCounter:
         return Total(value, variance + returned.variance * deleted**2) if value > 0 else None
 
     def _share_returned(self) -> Total:
+        """Estimate the share of the deleted edges' marks whose edges were added again."""
         u, v = self._ever_gone.edges()
         returned = np.count_nonzero(~self._still_gone.holds(u, v))
         smoothed = (returned + 0.5) / (len(u) + 1)  # seeing none does not make it certain

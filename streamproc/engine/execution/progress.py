@@ -7,7 +7,7 @@ from typing import NamedTuple
 from streamproc.methods.contract import Space
 
 current_run: ContextVar[str | None] = ContextVar("current_run", default=None)
-"""The id of the run in hand, for log records."""
+"""The id of the current run, for log records."""
 
 
 class Progress(NamedTuple):

@@ -1,4 +1,7 @@
-"""Drives a method over a source, pass by pass, from the start or from a checkpoint."""
+"""Drives a method over a source, pass by pass, from the start or from a checkpoint.
+
+A collector holds one pass's samples. A shard is the part of a pass that one worker reads.
+"""
 
 import logging
 import time
@@ -48,7 +51,7 @@ class RunState(msgspec.Struct):
     skipped: dict[str, int] = field(default_factory=dict)
     peak: Space = field(default_factory=Space)
     shards: list[Shard] = field(default_factory=list, name="lanes")
-    """The pass in hand. Empty between passes."""
+    """The shards of the current pass. Empty between passes."""
     pass_size: int = 0
     times: TimesSeen = TimesSeen()
 
@@ -175,12 +178,14 @@ class Run(Generic[Answer]):
             self._observe()
 
     def _has_work(self, shard: Shard, collector: Collector) -> bool:
+        """Return whether the shard has more to read, after letting the source extend a done one."""
         if shard.done and not collector.auxiliary:
             shard.splits = self._source.extend(shard.splits)
             self.state.pass_size += shard.left
         return not shard.done
 
     def _finish_pass(self, collector: Collector) -> None:
+        """Check the pass, record its counts and memory, and give the collector to the method."""
         state, source = self.state, self._source
         source.end_pass()
         if source.moved and self._method.needs_snapshot:
@@ -243,6 +248,7 @@ class Run(Generic[Answer]):
         self._last_save = time.monotonic()
 
     def _adopt(self, snapshot: Snapshot) -> None:
+        """Restore the run from a checkpoint, or raise SourceChangedError if it is another run's."""
         saved = msgspec.json.decode(snapshot.header, type=RunState)
         asked = self.state.question
         names = asked | saved.question

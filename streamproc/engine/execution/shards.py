@@ -37,7 +37,7 @@ class Shard(Struct):
         self.times = TimesSeen.merged([self.times, TimesSeen.of(batch, window)])
 
     def count(self, batch: EdgeBatch, rest: list[Split]) -> None:
-        """Record that a batch has been dealt with."""
+        """Add a finished batch to the counts, and make `rest` the splits that are left."""
         self.splits = rest
         self.records += batch.records
         if batch.skipped:
@@ -75,7 +75,7 @@ def batches(source: Source, shard: Shard, observer: Observer | None = None) -> I
 def scan(
     source: Source, shard: Shard, collector: Collector, window: Window | None
 ) -> Generator[None, None, None]:
-    """Read the shard to its end, yielding whenever the shard and the collector agree."""
+    """Read the shard into the collector. Yield after each batch, when both can be saved."""
     if shard.done:
         return
     read = source.read_labels if collector.labels_only else source.read

@@ -1,7 +1,7 @@
 """Finds dense groups in a stored graph: a few hubs that share many members.
 
-Each group grows from a seed, a pair of nodes with many common neighbours, and then gives up its
-edges, so that the next seed finds another group.
+Each group, or *block*, grows from a seed, a pair of nodes with many common neighbours. Its edges
+are then *taken*, and later searches use only the *free* ones, so that they find other groups.
 """
 
 from collections.abc import Iterator
@@ -92,14 +92,14 @@ class BlockFinder:
         return self._reach(nodes, 1, taken=np.zeros(len(self._taken), np.bool_))[0]
 
     def links(self, nodes: Ints) -> tuple[Indices, Indices]:
-        """Return the edges from these nodes to non-leaves: the places in `nodes`, and the ends."""
+        """Return the edges from these nodes to non-leaves, as index in `nodes` and other end."""
         g = self._graph
         owners, ends = (allocate(int(g.degrees(nodes).sum()), np.int32) for _ in range(2))
         count = _links(g.offsets, g.neighbours, g.leaves, nodes, owners, ends)
         return truncate(owners, count), truncate(ends, count)
 
     def around(self, hubs: Ints, allowed: Flags | None = None) -> Block | None:
-        """Return the block of these hubs, with every `allowed` node that enough of them share."""
+        """Return these hubs' block, and take its edges. Members are `allowed` nodes they share."""
         members = self._ranked(hubs, max(2, DENSITY * len(hubs)), allowed)
         if len(members) < 2:
             return None
@@ -124,6 +124,7 @@ class BlockFinder:
     def _grow(
         self, node: int, partner: int, shared: int, eligible: Flags | None = None
     ) -> Block | None:
+        """Grow a block from a seed, choosing members and hubs in turn. None if too few remain."""
         members = self._reach(np.array([node, partner]), 2)[0]
         if len(members) < max(LEAST_SHARED, shared / 2):  # an earlier block took this seed
             return None
@@ -138,7 +139,7 @@ class BlockFinder:
     def _reach(
         self, nodes: Ints, least: float, allowed: Flags | None = None, taken: Flags | None = None
     ) -> tuple[Ints, Indices]:
-        """Return the `allowed` nodes with at least so many free edges to these, and their hits."""
+        """Return the `allowed` nodes with `least` free edges or more to these, and how many."""
         g, taken = self._graph, self._taken if taken is None else taken
         met = self._met[: _hit(g.offsets, g.neighbours, taken, nodes, self._hits, self._met)]
         reached, hits = allocate(len(met), np.int64), allocate(len(met), np.int32)
@@ -147,7 +148,7 @@ class BlockFinder:
         return truncate(reached, count), hits[:count]
 
     def _ranked(self, nodes: Ints, least: float, allowed: Flags | None = None) -> Ints:
-        """Return the nodes of `_reach`, led by the _RANKED with the most hits, ties by id."""
+        """Return the nodes of `_reach`, led by the _RANKED with the most such edges, ties by id."""
         reached, hits = self._reach(nodes, least, allowed)
         best = largest(hits, _RANKED, gather(self._graph.ids, reached))
         leaders, far = reached[best], best >= len(best)
@@ -187,7 +188,10 @@ def _hit(
 def _collect_hits(
     met: Indices, hits: Indices, least: float, allowed: Flags, reached: Ints, counts: Indices
 ) -> int:
-    """Clear `hits`, and copy out the nodes that had enough. An empty `allowed` allows all."""
+    """Copy out the nodes with `least` hits, clear `hits`, and return how many were copied.
+
+    An empty `allowed` allows all.
+    """
     kept = 0
     for node in met:
         reached[kept], counts[kept] = node, hits[node]

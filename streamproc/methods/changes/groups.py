@@ -1,4 +1,4 @@
-"""Dense groups as they are reported, and how they come from a whole graph."""
+"""Dense groups as they are reported: a few *hubs* that share many neighbours, the *members*."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -29,7 +29,10 @@ class DenseGroup(NamedTuple):
 def groups_of(
     graph: Graph, known: Known | None, wanted: int, scale: Floats | None = None
 ) -> list[DenseGroup]:
-    """Return the leading groups. `scale` marks the graph as a sample: see `BlockFinder.find`."""
+    """Return up to `wanted` groups: those with new hubs first, and then by their four-cycles.
+
+    If the graph is a sample, `scale` is how many neighbours each of a node's stands for.
+    """
     finder, new = BlockFinder(graph), new_nodes(graph, known)
 
     def grown(eligible: Flags) -> Iterator[DenseGroup]:
@@ -51,7 +54,7 @@ def new_nodes(graph: Graph, known: Known | None) -> Flags:
 def described(
     graph: Graph, finder: BlockFinder, block: Block, new: Flags, rate: float
 ) -> DenseGroup:
-    """Members were sampled at `rate`, and a cycle runs through two of them."""
+    """Return the block as a group, with its counts scaled up for members sampled at `rate`."""
     cycles = finder.cycles(block)
     return DenseGroup(
         hubs=graph.ids[block.hubs],
@@ -69,6 +72,7 @@ def ranked(groups: Iterable[DenseGroup]) -> list[DenseGroup]:
 
 
 def named_nodes(groups: Sequence[DenseGroup]) -> Ids:
+    """Return the ids of the groups' hubs and members that a result names."""
     parts = (nodes[:MAX_NAMED] for group in groups for nodes in (group.hubs, group.members))
     return np.concatenate([np.empty(0, np.uint64), *parts])
 

@@ -87,7 +87,7 @@ class History:
 
     @property
     def known(self) -> Known:
-        """The last step's baseline. It is the same object for as long as its filters are."""
+        """The edges and hosts of the last step's baseline: the same object until they change."""
         assert self._known
         return self._known
 
@@ -151,7 +151,10 @@ class History:
         self.coverage.add_times(batch.time)
 
     def end_step(self, window_start: int, replay: SlicedFilters | None = None) -> Known:
-        """Finish the step, adding what a replay of the topic collected, and return the baseline."""
+        """Finish the step, and return the baseline. End the learning if it is complete.
+
+        `replay` holds the filters that a pass over the topic has filled, which are merged in.
+        """
         slices = self.slices
         if replay:
             slices.absorb(replay)
@@ -233,7 +236,7 @@ class History:
         return True
 
     def restart_warm_up(self) -> None:
-        """Note that the hosts' past is incomplete, so that findings wait until it is learnt."""
+        """Start the warm-up again at the next step, as the hosts' past is incomplete."""
         self._hosts_since = _UNSET
 
     def _has_learnt(self) -> bool:

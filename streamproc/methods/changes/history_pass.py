@@ -1,4 +1,4 @@
-"""The methods that give a run its baseline: from a ready history, or from a pass over a topic."""
+"""The methods that give a run its baseline: the edges and hosts seen before its window."""
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from streamproc.sketches.bloom import BloomFilter, BloomUnion
 
 
 class Baseline(Method[Known]):
-    """Gives the baseline of logs. It needs no pass, as a sweep has already prepared the history."""
+    """Gives the baseline of logs. It needs no pass, as the history has already been filled."""
 
     def __init__(self, history: History) -> None:
         self.history = history
@@ -32,7 +32,7 @@ class Baseline(Method[Known]):
         return {} if self._idle_pass else {"swept": np.array(True)}
 
     def restore(self, arrays: Arrays) -> None:
-        """Collect nothing in the baseline pass of a format 2 checkpoint, which may be half read."""
+        """Make one empty pass if the checkpoint is of format 2, which may be amid such a pass."""
         self._idle_pass = not arrays
 
 

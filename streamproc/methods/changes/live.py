@@ -1,4 +1,8 @@
-"""Keeps the new edges, their groups and their findings in step with a topic's tail."""
+"""Keeps the new edges, their groups and their findings in step with a topic's newest records.
+
+An edge is new unless it is *known* from the baseline, the time before the window. A *step* is one
+live update: `begin_step`, then `look_back` and `add` for each batch, then `end_step`.
+"""
 
 from dataclasses import replace
 
@@ -33,7 +37,7 @@ class LiveChanges:
         self._sample = run.whole or (UniformSample(budget, _KEY) if run.history else None)
         """Every edge of the window if they fit, and otherwise the latest new ones."""
         self.surged = False
-        """Whether the latest held a further finding, or more came in one step than fitted."""
+        """Whether the latest new edges hold an unreported anomaly, or overflowed their sample."""
         self._labels, self._budget = labels, budget
         self._changed = False
 
@@ -44,6 +48,7 @@ class LiveChanges:
 
     @property
     def drifted(self) -> bool:
+        """Whether a full run is needed: to relearn the history, or as a sample no longer suits."""
         if self._history and self._history.needs_replay:
             return True
         return self.overflowed or (self._count is not None and self._count.drifted)
@@ -98,6 +103,7 @@ class LiveChanges:
         return Space(held.edges, held.bytes + remembered + self._labels.nbytes, {name: held.edges})
 
     def _has_surged(self, known: Known) -> bool:
+        """Return whether the latest new edges overflow, or show an anomaly with unreported hubs."""
         if not (self._history and self._history.is_warm and self._sample) or self._whole:
             return False
         if not (sample := self._sample.sample).complete:
@@ -115,7 +121,11 @@ class LiveChanges:
             self._changed |= len(self._sample.sample) < held
 
     def _follow(self, history: History, window_start: int, *, empty: bool) -> None:
-        """Move the history on. The same edges are judged again if what they are judged by moves."""
+        """End the history's step, and drop the sampled edges that have become known.
+
+        Set `_changed` if the same edges must be judged again, as the baseline or warm-up has moved
+        on.
+        """
         seconds = self.changes.known.seconds if self.changes.known else 0
         known = history.end_step(window_start)
         self._changed |= seconds < known.seconds == history.horizon.baseline / 1000

@@ -1,6 +1,7 @@
-"""The passes that find what changed.
+"""The passes that find what changed: a window's new edges, their dense groups and anomalies.
 
-1. On a topic, a pass adds to the history. With a baseline, only new edges are looked at below.
+1. On a topic, a pass adds to the history. With a baseline (the *known* edges, from before the
+   window), only the others, the new edges, are looked at below.
 2. A uniform sample is taken. If it holds every edge, the whole answer comes from it.
 3. If not, a counting method and the search for groups go on side by side.
 """
@@ -64,7 +65,7 @@ class UniformSample(Collector):
 
 
 class _NewOnly(SideBySide):
-    """Keeps known edges from its parts."""
+    """Passes only the edges that are not known on to its collectors."""
 
     def __init__(self, passes: SideBySide, known: Known | None, history_bytes: int) -> None:
         super().__init__(passes.parts)
@@ -141,7 +142,7 @@ class FindChanges(Method[Changes]):
 
     @property
     def can_follow(self) -> bool:
-        """Whether what the tail needs is at hand. It is not in a checkpoint."""
+        """Whether the samples for live results are at hand. A checkpoint does not hold them."""
         if self._baseline and not self._baseline.follows_tail:
             return False
         if self._outcome:
@@ -149,7 +150,7 @@ class FindChanges(Method[Changes]):
         return self._counter is None or self.live_count() is not None
 
     def live_count(self) -> LiveSample | None:
-        """Return the sample of new edges that did not fit."""
+        """Return the sample that counts the new edges' cycles, if those edges did not all fit."""
         return self._counter.live_sample() if self._counter else None
 
     def to_arrays(self) -> Arrays:
@@ -191,6 +192,7 @@ class FindChanges(Method[Changes]):
         return {"baseline": self._baseline, "search": self._search, "count": self._counter}
 
     def _finish_uniform(self, uniform: UniformSample) -> None:
+        """Work out the answer if the sample holds every edge, or else set up further passes."""
         sample = uniform.sample
         if not sample.complete:
             self._go_on_sampling().nominate(sample)
@@ -204,6 +206,7 @@ class FindChanges(Method[Changes]):
             self.whole = uniform if self._live else None
 
     def _go_on_sampling(self) -> GroupSearch:
+        """Create the group search, which is returned, and the new edges' counter if one is due."""
         if self._baseline and self._counts:
             self._counter = Guided(self._budget, self._seed, live=self._live)
         self._search = GroupSearch(self._budget, self._seed, self.groups, self._baseline)

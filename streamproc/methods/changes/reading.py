@@ -1,4 +1,7 @@
-"""What the new edges of a window amount to: their cycles, their groups and their anomalies."""
+"""What the new edges of a window amount to: their cycles, their groups and their anomalies.
+
+An edge is new unless the baseline's Bloom filter (`Known`) has it, so a false positive hides one.
+"""
 
 from dataclasses import dataclass, replace
 from math import sqrt
@@ -62,7 +65,7 @@ def concluded(changes: Changes, history: History | None, *, empty: bool) -> Chan
 
 
 def corrected(estimate: Estimate, known: Known) -> Estimate:
-    """Allow for the edges that false positives hid: a cycle needs all four of its own."""
+    """Return the estimate scaled up for hidden edges: a cycle shows only if all its four do."""
     rate = known.false_positive_rate
     scale = (1 - min(rate, _HOPELESS_RATE)) ** -4
     high = None if estimate.high is None or rate > _HOPELESS_RATE else estimate.high * scale
@@ -77,6 +80,7 @@ def allowing_for(known: Known | None, group: DenseGroup) -> DenseGroup:
 
 
 def _count_whole(graph: Graph, known: Known) -> Estimate:
+    """Count the graph's cycles: exactly, or with an interval if edges may have been hidden."""
     edges = graph.edges
     hidden = known.false_positive_rate * edges
     if hidden < _SURELY_NONE:

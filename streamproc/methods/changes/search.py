@@ -1,9 +1,9 @@
 """Finds dense groups in a graph that does not fit, in two passes after a uniform sample.
 
-The uniform sample only nominates hubs. The first pass keeps an equal number of edges at every
-nominee: groups are grown, and findings judged, among those. The second keeps the edges of these
-groups' hubs alone, so that members and cycles are exact for every group that fits its share of the
-budget.
+A group is a few *hubs* that share many neighbours, its *members*. The nodes of highest degree in
+the uniform sample are *nominated* as hubs. The first pass samples about equally many edges at each
+nominee, and finds candidate groups and anomalous hosts in those. The second keeps the edges of the
+candidates' hubs alone, so that a group is exact if it fits its share of the budget.
 """
 
 import numpy as np
@@ -41,9 +41,10 @@ _SPARE_CANDIDATES = 5
 
 
 class HubEdges(Collector):
-    """The edges at some hubs. An edge's priority is its other end's variate times its hub's weight.
+    """Samples the edges at some hubs, and keeps those of the lowest priority.
 
-    So hubs of one weight keep the same members, and those of a low weight keep them all.
+    An edge's priority is its hub's weight times a hash of its other end in [0, 1). So hubs of one
+    weight keep the same members, and those of a low weight keep them all.
     """
 
     auxiliary = True
@@ -59,6 +60,7 @@ class HubEdges(Collector):
         return np.where(is_hub, np.minimum(1, self.sample.threshold / self._weights[at]), 1)
 
     def add(self, batch: EdgeBatch) -> None:
+        """Offer the sample each edge at a hub. One between two hubs gets the lower priority."""
         priority = np.full(len(batch), np.inf)
         for near, far in ((batch.u, batch.v), (batch.v, batch.u)):
             at, is_hub = places_in(self._hubs, near)
@@ -82,7 +84,7 @@ class GroupSearch(Method[list[DenseGroup]]):
     def __init__(self, budget: int, seed: int, wanted: int, baseline: Baseline | None) -> None:
         self._budget, self._wanted, self._baseline = budget, wanted, baseline
         self.assessment: Assessment | None = None
-        """Of the nominees' edges, once the first pass is over."""
+        """The anomalies among the nominees' edges, once the first pass is over."""
         self._key = derive_seed(seed, "members")
         self._hubs: Ids = np.empty(0, np.uint64)
         """Whose edges the coming pass keeps. There are none once the search is over."""
@@ -90,7 +92,10 @@ class GroupSearch(Method[list[DenseGroup]]):
         self._groups: list[DenseGroup] = []
 
     def nominate(self, uniform: BottomKSample) -> None:
-        """Begin from a uniform sample of the edges, which is consumed."""
+        """Choose the first pass's hubs from a uniform edge sample, which is consumed.
+
+        They are its nodes of highest degree, new hosts favoured. Each weighs its estimated degree.
+        """
         nodes, ends = number_nodes(uniform.pairs(consume=True))
         hits = tally(ends, len(nodes))
         del ends
@@ -109,6 +114,7 @@ class GroupSearch(Method[list[DenseGroup]]):
         return HubEdges(self._hubs, self._weights, self._budget, self._key)
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        """After the first pass, score the hosts and pick candidates. After the second, recount."""
         assert isinstance(collector, HubEdges)
         graph = Graph.from_pairs(collector.sample.pairs(consume=True))
         if self._groups:
@@ -137,12 +143,14 @@ class GroupSearch(Method[list[DenseGroup]]):
 
     @property
     def _known(self) -> Known | None:
+        """The edges and hosts that were seen before the window, or None without a baseline."""
         return self._baseline.answer() if self._baseline else None
 
     def _shortlist(self, graph: Graph, scale: Floats) -> None:
-        """Grow groups, and weigh each one's hubs by the edges that they have together.
+        """Find the candidate groups, and make their hubs those of the second pass.
 
-        `scale` is how many neighbours each of a node's sampled ones stands for.
+        A hub's weight is the sum of the estimated degrees of its group's hubs. `scale` is how many
+        neighbours each of a node's sampled ones stands for.
         """
         wanted = self._wanted + _SPARE_CANDIDATES
         candidates = groups_of(graph, self._known, wanted, scale) if self._wanted else []
@@ -158,6 +166,7 @@ class GroupSearch(Method[list[DenseGroup]]):
         self._weights = np.array([weight_of[hub] for hub in self._hubs.tolist()])
 
     def _confirm(self, graph: Graph, held: HubEdges) -> None:
+        """Recount the candidates from the second pass's edges, keep the best, and finish."""
         finder, new = BlockFinder(graph), new_nodes(graph, self._known)
         variates = node_uniforms(graph.ids, held.key)
         confirmed = []

@@ -100,7 +100,7 @@ class SlicedFilters(Collector):
         return BloomUnion([slices[end] for end in sorted(slices, reverse=True)])
 
     def slide(self, window_start: int) -> bool:
-        """Settle the slices that left the window and drop expired ones. Return True if any were."""
+        """Settle the slices that left the window, drop expired ones, and return whether any did."""
         pending, settled = self.filters[PENDING], self.filters[SETTLED]
         left = [end for end in pending if end <= window_start]
         for end in left:

@@ -58,7 +58,10 @@ def _weigh(
     places: Indices,
     peers: Floats,
 ) -> None:
-    """Give each entry a weight and its own place as its kind, and estimate each node's peers."""
+    """Fill `weights` with 1 / sqrt(an edge's chance to be sampled), and `places` with 0, 1, 2...
+
+    Both have a value for each entry of `neighbours`. `peers` gets each node's estimated degree.
+    """
     for node in range(len(rates)):
         for at in range(offsets[node], offsets[node + 1]):
             chance = 1 - (1 - rates[node]) * (1 - rates[neighbours[at]])

@@ -1,6 +1,7 @@
 """Remembers each host's largest figures during the baseline, and the network's usual level.
 
-A host's two figures measure its new peers and its new four-cycles: see `figures`.
+A host's two figures measure its new peers and its new four-cycles in one window. A window's *level*
+is its largest figure that rose far above its host's past, and the usual level is their median.
 """
 
 from typing import NamedTuple, Self
@@ -115,7 +116,7 @@ class HostHistory:
         self._levels = np.concatenate([self._levels[1 - MAX_WINDOWS :], row])
 
     def slide(self, end: int) -> None:
-        """Fold aged tables into slices and drop expired ones, for a window that ends at `end`."""
+        """Merge older windows' tables into longer spans, and drop those past the baseline."""
         width = max(self._baseline // _SLICES, 1)
         for then in [t for t in self._recent if t < end - RECENT_WINDOWS * self._window]:
             table = self._recent.pop(then)
@@ -184,7 +185,7 @@ def maximum_in(tables: list[Peaks], nodes: Ids, known: Flags) -> Array:
 def _raise_to_peaks(
     own: Array, nodes: Ids, rows: Ints, doubtful: Flags, listed: Ids, peaks: Array, dropped: Array
 ) -> None:
-    """Raise the sorted nodes' rows of `own` to their peaks, or if `doubtful` to those dropped."""
+    """Raise `own[rows[i]]` to the peaks of `nodes[i]`; if unlisted and doubtful, to `dropped`."""
     at = 0
     for i in range(len(nodes)):
         for step in (64, 1):

@@ -1,4 +1,11 @@
-"""Scores each host of a window against its own past and the network's usual level."""
+"""Scores each host of a window against its own past and the network's usual level.
+
+An edge is *new* if it was not seen in the baseline, the time before the window. A host has two
+*figures*: its peers by new edges, and sqrt(2 × its four-cycles of new edges). A figure is *rising*
+if it is OVER_OWN times the host's earlier maximum. The *usual level* is the median, over past
+windows, of each window's largest rising figure: one for new hosts, and one for known ones. A rising
+figure's *surprise* is its ratio to a threshold: a multiple of that level, at least FLOORS.
+"""
 
 from math import sqrt
 
@@ -27,7 +34,7 @@ number of new edges on, the usual level grows with their square root, up to this
 _ROUTINE = 1.5
 """A host's four-cycle figure is routine up to this many times an earlier one."""
 _MORE_HOSTS = 2
-"""An earlier event is far larger with this many times the hosts, and _ROUTINE times the figure."""
+"""A far larger past period had over this many times as many hosts with such a cycle figure."""
 
 
 class Scores:
@@ -57,14 +64,14 @@ class Scores:
         """What the window adds to the hosts' past."""
 
     def own(self, nodes: Ints | slice) -> Array:
-        """Return the hosts' own maxima in earlier windows, or 0 where they cannot matter."""
+        """Return each node's largest earlier figures, or zeros if its present ones are tiny."""
         kept = worth_keeping(self.figures[nodes])
         own, ids, known = np.zeros((len(kept), 2), np.float32), self._ids[nodes], self.known[nodes]
         own[kept] = self._past.own_maximum(ids[kept], known[kept], self._end)
         return own
 
     def surprise(self, nodes: Ints | slice) -> Floats:
-        """Return rising figures divided by their thresholds. 1 or more makes a host surprising."""
+        """Return each node's two surprises, with 0 for a figure that is not rising."""
         thresholds = self._thresholds.take(self.known[nodes], axis=0)
         surprise: Floats = self.figures[nodes] * self.rising[nodes] / thresholds
         return surprise
@@ -77,16 +84,17 @@ class Scores:
         return highest
 
     def usual(self, node: int) -> Floats:
-        """Return the usual level among new hosts, or among known ones, whichever the node is."""
+        """Return the usual level of each figure, for known hosts or new ones as the node is."""
         usual: Floats = self._usual[int(self.known[node])]
         return usual
 
     def is_routine(self, peers: Ints) -> bool:
-        """Return whether most of these hosts are used to being on so many new four-cycles.
+        """Return whether most of these hosts have been on about as many new four-cycles before.
 
-        That is how a CDN looks, or IPv6 clients that change address. It takes one earlier event
-        like this one, or two that are far larger. So a single far larger event, such as the first
-        morning or a new service for everyone, does not hide the botnets of the week after.
+        That is how a CDN looks, or IPv6 clients that change address. A host needs one past period
+        (a table of the history) in which its cycle figure reached its present one over _ROUTINE. It
+        needs two if they were far larger, both in its figure and in the number of such hosts. So
+        one huge burst, such as a new service for everyone, does not hide the next week's botnets.
         """
         routine, tables = 0, self._past.earlier_tables(self._end)
         for rows in blocks(len(peers)):
