@@ -1,6 +1,7 @@
 """Forecasts a round's variance under each balance, from the cycles of an earlier sample.
 
-A *balance* is one way to share the thinning between nodes and edges (sampling/design.py).
+A *round* is a pass that samples nodes, then edges between them, at the rates in a `Design`. A
+*balance* says what is thinned out: from 0, only nodes, to 1, only edges.
 """
 
 import numpy as np
@@ -24,7 +25,7 @@ _COMMON_TERM = 4.0
 
 
 def forecast(design: Design, earlier: HorvitzThompson) -> Floats:
-    """Return the relative variance that a round is expected to have with each balance.
+    """Return a round's expected relative variance for each of BALANCES, judging by `earlier`.
 
     Thinning nodes costs most where few nodes carry the count. Thinning edges costs most at nodes of
     low degree, and where it leaves few cycles in the sample. If the earlier sample has no cycle,

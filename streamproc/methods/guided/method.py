@@ -1,6 +1,8 @@
 """The guided method: a pilot sample for the degrees, then rounds at rates that fit them.
 
-A *round* is one sampling pass, and the *design* holds its rates. See docs/guided.md.
+The *pilot* is a first pass that samples edges uniformly. The *design* holds the sampling rates
+fitted to it, and each *round* is a further pass that samples at those rates and gives an estimate.
+A *live sample* goes on taking records after the last pass. See docs/guided.md.
 """
 
 from dataclasses import replace
@@ -93,6 +95,7 @@ class Guided(Method[Estimate]):
         return Round(self._design, self._choice, self._args.seed, len(self._rounds))
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        """Take in the pilot or a round. `moved` says that the passes saw different graphs."""
         self._moved |= moved
         if isinstance(collector, UniformEdges):
             self._finish_pilot(collector)
@@ -122,10 +125,10 @@ class Guided(Method[Estimate]):
         return self._live
 
     def successor(self) -> "Guided | None":
-        """Return a run that reuses this one's design, if no new hub can have appeared.
+        """Return a run that reuses this one's design and skips the pilot, or None if unsafe.
 
-        Rounds cannot see a hub that the design does not know, so only the live sample can rule one
-        out. It cannot if the graph changed during this run, as it did not see those records.
+        Rounds cannot see a hub that the design does not know, so the live sample must rule one out.
+        It cannot if the graph changed during this run, as it did not see those records.
         """
         if not isinstance(self._live, LiveRound) or self._moved or self._live.drifted:
             return None
@@ -180,7 +183,7 @@ class Guided(Method[Estimate]):
 
     @property
     def _choice(self) -> int:
-        """The index in BALANCES of the balance with the least forecast variance."""
+        """The index of the design's set of rates that has the least forecast variance."""
         return int(self._forecast.argmin())
 
     def _finished(self) -> bool:
@@ -192,6 +195,7 @@ class Guided(Method[Estimate]):
         return half_width(self._pooled()) <= error
 
     def _finish_pilot(self, pilot: UniformEdges) -> None:
+        """Count exactly if the pilot holds the whole graph, and otherwise fit the design to it."""
         args = self._args
         if pilot.sample.complete:
             self._exact = count_exactly(pilot.sample, args.top, consume=not args.live)
@@ -205,6 +209,7 @@ class Guided(Method[Estimate]):
         )
 
     def _finish_round(self, collector: Round) -> None:
+        """Record a round's estimate and top nodes, or start over if a reused design fits badly."""
         args, choice = self._args, self._choice
         split_edges = collector.sample.split_edges
         collector.free_counter()
@@ -257,6 +262,7 @@ class Guided(Method[Estimate]):
         return with_interval(count, sizes)
 
     def _inclusion(self) -> InclusionRates:
+        """Return the last round's sampling probabilities by node degree."""
         assert self._design
         guesses = self._design.guesses(self._args.budget / max(self._edges, 1))
         return InclusionRates.of_round(

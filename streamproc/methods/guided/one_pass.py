@@ -58,7 +58,7 @@ class OnePass(Method[Estimate]):
 
 
 class _LiveSinglePass(CachedLiveSample):
-    """Feeds new records to the pass's collector. It drifts only when deletions shrink it."""
+    """Goes on sampling after the pass. It asks for a full run only if deletions halve it."""
 
     def __init__(self, collector: SinglePass, budget: int, top: int, answer: Estimate) -> None:
         self._collector, self._budget, self._top = collector, budget, top
@@ -86,7 +86,7 @@ class _LiveSinglePass(CachedLiveSample):
 
 
 def _estimate(collector: SinglePass, budget: int, top: int, *, consume: bool = False) -> Estimate:
-    """Return the exact count if possible, else the estimate from the node or edge sample."""
+    """Return the exact count if a sample holds every edge, else one sample's estimate."""
     collector.check_for_hub()
     by_edge, by_node = collector.by_edge, collector.by_node
     if by_edge.sample.complete:

@@ -1,7 +1,7 @@
 """Turns the pilot sample into a design, a forecast for each balance, and a first count.
 
-The *pilot* is a uniform sample of edges. The *design* sets the later rounds' sampling rates, and a
-*balance* is one way to share the thinning between nodes and edges (sampling/design.py).
+The *pilot* is a uniform sample of edges. The *design* holds later passes' sampling rates for each
+*balance*, from thinning only nodes to thinning only edges. A *forecast* is the expected variance.
 """
 
 import numpy as np
@@ -31,7 +31,7 @@ def analyse_pilot(
 ) -> tuple[Design, Floats, PilotEstimate | None]:
     """Consume the pilot's sample, and return the design, the forecasts and the pilot's count.
 
-    With `format_1`, the sample is never thinned, and the count returned is None.
+    With `format_1`, for a run from an old checkpoint, all its edges are used and the count is None.
     """
     ids, ends = number_nodes(pilot.sample.pairs(consume=True))
     hits = tally(ends, len(ids))
@@ -54,7 +54,7 @@ def analyse_pilot(
 
 @lean_kernel
 def _wedge_work(ends: Indices, degrees: Indices) -> int:
-    """Return an upper bound on the wedges that a count of these edges walks."""
+    """Return an upper bound on the two-edge paths visited in counting these edges' cycles."""
     work = 0
     for edge in range(len(ends)):
         work += min(degrees[np.uint32(ends[edge, 0])], degrees[np.uint32(ends[edge, 1])])

@@ -1,4 +1,8 @@
-"""Decides when a run may reuse the last run's sampling design, and so skip its pilot pass."""
+"""Decides when a run may reuse the last run's sampling design, and so skip its pilot pass.
+
+The *pilot* is a first pass that finds the hubs, and the *design* is the sampling rates fitted to
+it. A *round* is a pass that samples at those rates.
+"""
 
 from typing import NamedTuple, Self
 
@@ -18,7 +22,7 @@ class Reuse(NamedTuple):
     """The graph's size and the variance when a design was made, and the design's age since."""
 
     marks: float
-    """The graph's size, as the linear counter measured it."""
+    """The graph's size, as a degree-weighted count of its edges."""
     relative_variance: float
     generations: float = 0
     growth: float = 0.0
@@ -29,12 +33,12 @@ class Reuse(NamedTuple):
         return cls(outcome.marks, _relative_variance(outcome))
 
     def extended(self, growth: float) -> Self | None:
-        """Return the record for one more run, or None when it is time for a new pilot."""
+        """Return a copy that is one run older, with `growth` added, or None if a pilot is due."""
         after = self._replace(generations=self.generations + 1, growth=self.growth + growth)
         return after if after.generations <= _MAX_GENERATIONS and after.growth < 1 else None
 
     def suits(self, outcome: RoundEstimate, budget: int) -> bool:
-        """Return whether a round found the graph much as it was, and still over the budget."""
+        """Return whether the design still fits: similar size and error, and still over budget."""
         return (
             self.marks / _SIZE_CHANGE < outcome.marks < self.marks * _SIZE_CHANGE
             and _relative_variance(outcome) <= _ERROR_GROWTH**2 * self.relative_variance

@@ -1,8 +1,9 @@
 """The paper's levels κ, with their sampling rates and heaviness thresholds.
 
-Level k stands for κ = 2^k·T^¼, and -k for its *mirror* √T/κ. A node sampled at the rate p1 at level
-k has *exponent* k, and one sampled at p2 has exponent -k. An edge's or wedge's exponent is the sum
-over its nodes, and each rate or threshold is a constant times two to that exponent.
+T is the assumed number of four-cycles. A *level* k sets two node sampling rates, p1 ∝ 2^k and p2 ∝
+2^-k. It stands for κ = 2^k·T^¼, and -k for its *mirror* √T/κ. A node sampled at p1 has *exponent*
+k, one at p2 has -k, and an edge or wedge (two-edge path) has the sum over its nodes. Each is
+*heavy* if it lies on more cycles than its *threshold*, which rises with the exponent and with 1/δ.
 """
 
 import math
@@ -25,7 +26,7 @@ class Levels:
     """T: the number of four-cycles that the rates and thresholds are set for."""
     delta: float
     max_window: int | None = None
-    """The most levels that local minimality looks down. None looks down to the paper's δ²κ."""
+    """A cap on `window`. Without one, the window reaches from κ down to the paper's δ²κ."""
 
     @property
     def root(self) -> float:
@@ -39,15 +40,15 @@ class Levels:
 
     @property
     def window(self) -> int:
-        """How many levels down local minimality looks: from κ to δ²κ."""
+        """How many levels below its own a cycle must be heavy at, to be counted at its own."""
         return min(self.max_window or round(-2 * math.log2(self.delta)), 2 * self.top)
 
     def queried_levels(self, level: int) -> range:
-        """Return the levels at which oracles are asked about a configuration of this level."""
+        """Return the levels at which heaviness is tested for a cycle sampled at `level`."""
         return range(max(level - self.window, -level), level + 1)
 
     def rate(self, amplification: float, exponent: Ints) -> Floats:
-        """Return the node sampling rate at each exponent: p1 = aκ/√T or p2 = a/κ, at most 1."""
+        """Return the node sampling rate at each exponent. `amplification` is a factor on all."""
         return np.minimum(1.0, amplification * 2.0**exponent / self.root)
 
     def node_threshold(self, exponent: Ints) -> Floats:

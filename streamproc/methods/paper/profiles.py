@@ -1,7 +1,9 @@
 """The constants of the algorithms: as the proofs need them, and as they work in practice.
 
-The *amplification* a multiplies every sampling rate. A *copy* is an independent run with its own
-oracles, and a *replicate* is one of its main samples. See docs/paper.md.
+T (`cycles`) is the assumed number of four-cycles, and the *amplification* a multiplies every
+sampling rate. An *oracle* judges from its own sample whether a node, edge or wedge is *heavy*: on
+more cycles than a threshold that δ sets. A *copy* is an independent run with its own oracles, and a
+*replicate* is one of the samples whose cycles it counts. See docs/paper.md.
 """
 
 import math
@@ -76,7 +78,7 @@ class DetectionConstants(NamedTuple):
 def oracles_for_hits(
     delta: float, *, node: float, edge: float, refined_edge: float, wedge: float
 ) -> OracleAmplifications:
-    """Return the amplifications at which each oracle samples so many cycles at its threshold."""
+    """Return amplifications at which each oracle sees the given cycles on a barely heavy item."""
     return OracleAmplifications(
         node=(node * delta**1.5) ** (1 / 3),
         edge=edge * delta**2,
@@ -136,12 +138,12 @@ def independent_counting(cycles: float) -> CountingConstants:
 
 
 def pilot_rate_for(levels: Levels) -> float:
-    """Return the pilot sample's rate at amplification 1. Like all space, it falls with √T."""
+    """Return the rate, at amplification 1, of the uniform edge sample that forecasts space."""
     return 2 / (levels.delta * levels.root) ** 2
 
 
 def proven_counting(cycles: float, error: float) -> CountingConstants:
-    """Return Theorem 1.1's constants for ε = `error`. docs/paper.md explains the numbers."""
+    """Return the constants that the paper's Theorem 1.1 needs for a relative error of `error`."""
     log = max(1.0, math.log2(cycles))
     delta = max(error, _LEAST_ERROR) / (2098 * log**3)
     levels = Levels(cycles, delta)
@@ -176,5 +178,5 @@ def detection_constants(cycles: float, profile: Profile) -> DetectionConstants:
 
 
 def _amplified(amplification: float, queries: float) -> float:
-    """Divide the amplification by the oracle's squared accuracy, (600·queries)⁻², up to 1e200."""
+    """Return amplification · (600 · queries)², at most 1e200: enough for that many queries."""
     return min(amplification * (600 * queries) * (600 * queries), 1e200)

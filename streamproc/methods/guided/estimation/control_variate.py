@@ -1,7 +1,8 @@
 """Corrects a round's count by a control variate: a total whose true value is nearly known.
 
-Each edge has a number of *marks*, which grows with its ends' degrees. A linear counter measures
-their total. The sample estimates it far less precisely, and the gap shows how lucky the sample was.
+A *round* is one sampling pass. Each edge has a number of *marks*, which grows with its ends'
+degrees, and a counter measures their total over all edges. The sample estimates that total far less
+precisely, and the gap shows how lucky the sample was.
 """
 
 from math import exp
@@ -22,7 +23,7 @@ class Corrected(NamedTuple):
     value: float
     variance: float
     covariance: float
-    """The covariance with the antithetic round's estimate."""
+    """The covariance with the estimate of the paired round, which uses 1 - x for each hash x."""
     marks: float
     """The graph's total marks: as measured, or failing that, as the sample estimates them."""
 
@@ -31,7 +32,7 @@ def corrected(sample: HorvitzThompson, collector: Round) -> Corrected:
     """Return the count, scaled by a power of the counter's total over the sample's estimate of it.
 
     The power is the regression slope of the count on that estimate, across nodes and edges.
-    Variances and covariances here are relative.
+    Variances and covariances are relative in the calculation, and absolute in the result.
     """
     count, through, graph, held = sample.total, sample.through, sample.graph, sample.held
     marks = np.minimum(graph.kinds.product(collector.rates.marks), MAX_MARKS)

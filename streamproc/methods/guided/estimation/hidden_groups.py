@@ -1,7 +1,8 @@
 """Warns of a dense group of nodes whose cycles the samples could have missed.
 
-No interval can allow for cycles that left no trace. But the inclusion probabilities say which
-cliques and complete bipartite groups would surely show, and so how large another could be.
+The sampling probabilities say which cliques and complete bipartite groups could leave no trace. The
+*pilot* is a uniform edge sample, and a node's *hits* are its edges in it. Each *round*, a later
+pass, keeps nodes at rates that grow with their hits, and samples the edges between them.
 """
 
 from dataclasses import replace
@@ -40,10 +41,10 @@ class Group(NamedTuple):
 
 
 class InclusionRates(NamedTuple):
-    """A round's probabilities for a node of each degree in SIZES that is small enough to hide."""
+    """Sampling probabilities by node degree, for the degrees in SIZES small enough to hide."""
 
     kept: Floats
-    """The probability that it is kept."""
+    """The probability that a round keeps the node. `ordinary_kept` is that for any non-hub."""
     edge_factor: Floats
     """The product at an edge's two ends is its probability, given that they are kept."""
     overlooked: Floats
@@ -52,7 +53,7 @@ class InclusionRates(NamedTuple):
 
     @classmethod
     def of_round(cls, guesses: DegreeScale, rates: Rates, threshold: float) -> Self:
-        """Average a round's probabilities over the number of times that the pilot hits a node."""
+        """Return a round's probabilities for each degree, averaged over a node's possible hits."""
         expected = guesses.rate * SIZES[guesses.rate * SIZES <= _MAX_HITS, None]
         hits = np.arange(3 * _MAX_HITS, dtype=np.int32)
         ratios = np.where(hits, expected / np.maximum(hits, 1), np.exp(-expected))
@@ -65,6 +66,7 @@ class InclusionRates(NamedTuple):
 
     @classmethod
     def uniform(cls, node_probability: float, edge_probability: float, max_degree: float) -> Self:
+        """Return the same probabilities for every degree, up to about `max_degree`."""
         ones = np.ones(np.searchsorted(SIZES, max_degree) + 1)[: len(SIZES)]
         return cls(node_probability * ones, edge_probability**0.5 * ones, ones, node_probability)
 
@@ -74,6 +76,7 @@ class InclusionRates(NamedTuple):
         return max(groups, key=lambda group: group.cycles)
 
     def _clique(self, rounds: int, edges: float) -> Group:
+        """Return the clique of at most `edges` edges whose missed cycles could be most numerous."""
         nodes = SIZES[: len(self.kept)]
         cycles = nodes * (nodes - 1) * (nodes - 2) * (nodes - 3) / 8
         edge_probability = np.minimum(1, self.edge_factor**2)
@@ -84,6 +87,7 @@ class InclusionRates(NamedTuple):
         return _largest(nodes, cycles * share * (nodes * (nodes - 1) / 2 <= edges))
 
     def _bipartite(self, rounds: int, edges: float) -> Group:
+        """Return what `_clique` does, but among complete bipartite groups."""
         # Rows are the smaller side, whose nodes have the larger side's size as their degree.
         sizes = SIZES[: len(self.kept)]
         few, many = sizes[:, None], sizes[None, :]
@@ -92,6 +96,7 @@ class InclusionRates(NamedTuple):
         cycles = few * (few - 1) * many * (many - 1) / 4
 
         def missed(few_kept: Floats | float) -> Floats:
+            """Return the chance, by the sides' sizes, that no round samples any of the cycles."""
             sides_met = _binomial_tail(2, few, few_kept) * _binomial_tail(2, many, many_kept)
             expected = cycles * (few_kept * many_kept * edge_probability**2) ** 2
             return (1 - sides_met * _any_cycle_probability(expected / sides_met)) ** rounds
@@ -102,10 +107,10 @@ class InclusionRates(NamedTuple):
         return _largest(few + many, cycles * share * ((few <= many) & (few * many <= edges)))
 
     def _share_overlooked(self, nodes: Floats, per_cycle: int, rounds: int) -> Floats:
-        """Return the share of a group's cycles that could be missing though the rest is seen.
+        """Return, by number of `nodes`, the share of cycles that a partly seen group could hide.
 
-        The pilot takes some of its nodes for hubs and overlooks the others. A round that keeps j of
-        the latter misses every cycle with more than j of them among its `per_cycle` nodes.
+        A cycle uses `per_cycle` of these nodes. A round that keeps only j of those that the pilot
+        overlooked misses every cycle with more than j of them. A share below _MISSED_SHARE gives 0.
         """
         usual = nodes * self.overlooked >= per_cycle
         share = np.zeros(usual.shape)
@@ -117,7 +122,7 @@ class InclusionRates(NamedTuple):
 
 
 def with_warning(estimate: Estimate, hidden: Group, budget: int) -> Estimate:
-    """Add a warning to the estimate if the hidden group could well take the count past `high`."""
+    """Return the estimate, with a warning if `hidden` could well take the count past `high`."""
     if estimate.high is None:
         return estimate
     margin = estimate.high - estimate.value
@@ -133,7 +138,7 @@ def with_warning(estimate: Estimate, hidden: Group, budget: int) -> Estimate:
 
 
 def _binomial_tail(wanted: int, nodes: Floats, probability: Floats | float) -> Floats:
-    """Return the probability that at least `wanted` of the nodes are kept."""
+    """Return the chance that at least `wanted` of `nodes` are kept, each with `probability`."""
     probability = np.minimum(probability, 1 - 1e-9)
     exactly = (1 - probability) ** nodes
     fewer = np.zeros_like(exactly)

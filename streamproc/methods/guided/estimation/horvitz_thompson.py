@@ -2,7 +2,9 @@
 
 A sampled cycle's *weight* is one over its inclusion probability, and t is the total weight of the
 cycles through a node or edge. The *diagonal* of t² is the sum of those cycles' squared weights.
-sampled_graph.py defines class, kind and entry.
+Nodes of one *class* share a probability, as do edges of one *kind*. An edge has two *entries* in
+the neighbour lists, and *leaves* have degree 1. A *round* is one sampling pass; its *antithetic*
+partner uses 1 - x for each hash x.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +47,7 @@ class CycleSums(NamedTuple):
 
     @classmethod
     def of(cls, graph: SampledGraph, by_entry: Array) -> Self:
-        """Summarise a result of `sum_by_entry`, and leave each edge's t in both its entries."""
+        """Return the sums, given each edge's t split over its entries. Both then hold all of t."""
         graph.lists.add_twins(by_entry)
         nodes = sum_at_nodes(graph.lists, by_entry, float)
         nodes /= 2
@@ -70,7 +72,7 @@ class HorvitzThompson:
 
     @classmethod
     def of(cls, graph: SampledGraph, held: Probabilities, *, format_1: bool = False) -> Self:
-        """Count the sample. Runs resumed from `format_1` always get the conservative variance."""
+        """Count a sample. If it is large, or for a `format_1` checkpoint, use `_conservative`."""
         lists, kinds = graph.lists, graph.kinds
         if format_1 or lists.edges > _MAX_EDGES or _wedge_work(lists) > _MAX_WORK:
             return cls._conservative(
@@ -124,7 +126,7 @@ class HorvitzThompson:
     def of_round(
         cls, collector: Round, *, named: bool, consume: bool = False, format_1: bool = False
     ) -> Self:
-        """Count a round's sample. For `consume`, see `BottomKSample.pairs`."""
+        """Count a round's sample. `named` keeps node ids, and `consume` destroys the sample."""
         sample = collector.sample
         graph = SampledGraph.of(sample.pairs(consume=consume), collector.classes, named=named)
         held = Probabilities(
@@ -158,7 +160,7 @@ class HorvitzThompson:
         return float(self.held.node[np.append(*self.graph.kinds[:2])].min(initial=1))
 
     def estimate(self, top: int) -> Estimate:
-        """Return the estimate from this sample alone."""
+        """Return this sample's count with its interval, and the `top` nodes by cycles."""
         estimate = with_interval(self.count, self.sizes)
         return replace(estimate, top=leaders(*self.node_counts(), top)) if top else estimate
 
@@ -213,7 +215,7 @@ def dot(*factors: Array) -> float:
 
 
 def _wedge_work(lists: Adjacency) -> int:
-    """Return an upper bound on the wedges that a count of this graph walks."""
+    """Return an upper bound on the two-edge paths visited in counting this graph's cycles."""
     degrees = np.diff(lists.offsets)
     return int(np.minimum(np.repeat(degrees, degrees), degrees[lists.neighbours]).sum()) // 2
 
@@ -223,9 +225,9 @@ def _edge_noise(graph: SampledGraph, held: Probabilities, by_entry: Array) -> Fl
 
 
 def _sum_squared(graph: SampledGraph, squares: Floats, total: float) -> tuple[float, Array]:
-    """Sum the cycles at squared weights. Return the total, and the sums by entry over `total`.
+    """Return the sum over cycles of their edges' product of `squares`, in all and by entry.
 
-    That division keeps them within the range of 32-bit floats. One thread does it, to save memory.
+    The sums by entry are divided by `total` to fit 32-bit floats. One thread runs, to save memory.
     """
     weights = np.maximum(squares / max(total, 1) ** 0.25, _NEARLY_ZERO)
     scaled, by_entry = sum_by_entry(graph.lists, graph.kind_at, weights, np.float32, serial=True)

@@ -59,6 +59,7 @@ def with_format_1_interval(count: Total, sizes: EdgeCounts, least_probability: f
 
 
 def _estimate(value: float, margin: float, low_share: float, sizes: EdgeCounts) -> Estimate:
+    """Return `value` with bounds. A relative `margin` over _MAX_MARGIN gives no upper one."""
     edges, low = sizes.edges, value * low_share
     if margin > _MAX_MARGIN:
         return Estimate(value, low, None, False, edges, warnings=(TOO_FEW_CYCLES,))

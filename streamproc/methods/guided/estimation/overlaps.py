@@ -1,8 +1,9 @@
 """Sums over pairs of sampled cycles that overlap, from which the variance of a count follows.
 
-Give each node and edge a probability z. The *overlap sum* adds, for each ordered pair of cycles,
-the product of their weights and 1 - Π z over what they share. With the inclusion probabilities as
-z, it is the Horvitz–Thompson estimate of the variance.
+A cycle's *weight* is one over its chance of being sampled. Given a probability z for each node and
+edge, the *overlap sum* adds, for each ordered pair of cycles, their weights' product times 1 - Π z
+over what they share. With inclusion probabilities as z, it is the Horvitz–Thompson variance
+estimate. An edge has two *entries* in the neighbour lists, and a *wedge* is a two-edge path.
 """
 
 from typing import NamedTuple, Self
@@ -17,12 +18,11 @@ from streamproc.methods.guided.estimation.sampled_graph import Probabilities, Sa
 
 class Overlaps(NamedTuple):
     by_entry: Floats
-    """An edge's two entries in the neighbour lists add up to the weight of the cycles through
-    it."""
+    """An edge's two entries add up to the total weight of the cycles through it."""
     diagonal_by_entry: Floats
     """The same for the squares of those weights."""
     wedge_excess: Floats
-    """For each set of probabilities, how much summing over shared nodes and edges overcounts pairs
+    """For each of two choices of z, how much summing over shared nodes and edges overcounts pairs
     that share a wedge. Only wedges that end at a cycle's node of largest degree are included, so
     the variance still errs high."""
 
@@ -30,6 +30,10 @@ class Overlaps(NamedTuple):
     def of(
         cls, graph: SampledGraph, weights: Floats, first: Probabilities, second: Probabilities
     ) -> Self:
+        """Return a graph's cycle weights by entry, and its wedge excess for z = `first`, `second`.
+
+        A cycle weighs the product of its edges' `weights`, which are indexed by `graph.kind_at`.
+        """
         nodes, edges = (np.column_stack(pair) for pair in zip(first, second, strict=True))
         lists, entries = graph.lists, len(graph.kind_at)
         through, lost = allocate((2, entries), float), allocate((entries, 2), np.float32)
@@ -53,10 +57,12 @@ def _sum_overlaps(
     wedges: Array,
     below: Array,
 ) -> Floats:
-    """Walk the wedges top-middle-far as `cycles.sum_by_entry` does, with squares beside the sums.
+    """Fill `through` with `by_entry` and `diagonal_by_entry`, and return `wedge_excess`.
 
-    The last three arrays are scratch space: 1 - z of each entry's edge and neighbour, the sums of
-    the wedges to each node, and where each node's neighbours below `top` end.
+    Each cycle is found as two wedges top-middle-far from `top`, its highest-numbered node. `nodes`
+    and `edges` hold z, in a column for each choice. The last three arrays are scratch: 1 - Π z over
+    each entry's edge and neighbour, the sums of the wedges' weights and squared weights to each
+    node, and where each node's neighbours below `top` end.
     """
     size = len(offsets) - 1
     for at in range(len(kind_at)):

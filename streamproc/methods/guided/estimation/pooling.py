@@ -1,4 +1,7 @@
-"""Combines the estimates of the pilot and of the rounds, the later passes, into one."""
+"""Combines the estimates of all passes: the *pilot*, a uniform edge sample, and later *rounds*.
+
+Rounds come in *antithetic* pairs: one uses 1 - x for each hash x, so their errors partly cancel.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -31,7 +34,7 @@ class RoundEstimate(NamedTuple):
     """The covariance with the antithetic round's estimate."""
     threshold: float = np.inf
     marks: float = 0.0
-    """The control variate's total: a precise measure of the graph's size."""
+    """A degree-weighted count of all edges: a precise measure of the graph's size."""
     pilot_variance: float = np.inf
     """The relative variance of the pilot's count, as this round's cycles predict it."""
 
@@ -62,9 +65,9 @@ def pooled(
 
 
 def _with_pilot(count: Total, pilot: PilotEstimate, predicted: float) -> Total:
-    """Average in the pilot's count, which on a dense graph is nearly as good as a round's.
+    """Return the inverse-variance mean of both counts, or `count` if the pilot's is too noisy.
 
-    A pilot that missed a heavy edge also underrates its variance, hence the rounds' prediction.
+    A pilot can underrate its relative variance, so the rounds' `predicted` one is used if larger.
     """
     of_pilot = max(pilot.variance / pilot.value**2, predicted)
     of_rounds = count.variance / count.value**2

@@ -1,4 +1,4 @@
-"""The nodes on the most four-cycles, followed from round to round."""
+"""The nodes on the most four-cycles, averaged over the sampling passes, called *rounds*."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,10 @@ class Ranking(NamedTuple):
         return cls(np.empty(0, np.uint64), np.empty(0), np.empty(0))
 
     def updated(self, ids: Ids, counts: Floats, kept: Flags, weight: float, size: int) -> "Ranking":
-        """Average in a round's counts and keep the best. `kept` marks the candidates it sampled."""
+        """Return the best `size` nodes after averaging in a round's `counts` for `ids` at `weight`.
+
+        `kept` marks the present candidates that the round sampled: if not in `ids`, they counted 0.
+        """
         wanted = np.zeros(len(ids), np.bool_)
         for rows in blocks(len(ids)):
             wanted[rows] = np.isin(ids[rows], self.ids)

@@ -1,7 +1,7 @@
 """A sample's neighbour lists together with its inclusion probabilities.
 
 Nodes of one degree *class* have one probability, and so do edges of one *kind*: those between the
-same two classes. Each edge has two *entries* in the lists, one at each end.
+same two classes. Each edge has two *entries* in the lists, one at each end. *Leaves* have degree 1.
 """
 
 from collections.abc import Callable
@@ -26,7 +26,7 @@ class Probabilities(NamedTuple):
     edge: Floats
 
     def in_partner(self) -> Self:
-        """Return the probabilities of being in the antithetic round too, given this round."""
+        """Return the chances that a sampled item is sampled again if each hash x becomes 1 - x."""
         return type(self)(*(np.maximum(2 - 1 / each, 0) for each in self))
 
     def edge_shares(self, kinds: ClassPairs) -> Floats:
@@ -35,7 +35,7 @@ class Probabilities(NamedTuple):
         return kinds.product(np.sqrt(self.node)) * self.edge
 
     def factors(self, kinds: ClassPairs) -> tuple[Floats, Floats]:
-        """Return the coefficients of a shared node and a shared edge in overlaps.py's sum."""
+        """Return the variance's coefficients for two cycles' shared node, and shared edge."""
         first, second = self.node[kinds.first], self.node[kinds.second]
         return 1 - self.node, first + second - 1 - first * second * self.edge
 
@@ -53,7 +53,7 @@ class SampledGraph:
 
     @classmethod
     def of(cls, pairs: Ids, classify: Callable[[Ids], Bytes] | None, *, named: bool) -> Self:
-        """Index edges of shape (m, 2), which are overwritten. By default all are of class 0."""
+        """Build the graph of (m, 2) `pairs`, overwriting them. By default every class is 0."""
         ids, ends = number_nodes(pairs)
         del pairs
         classes = classify(ids) if classify else np.zeros(len(ids), np.uint8)
@@ -68,12 +68,13 @@ class SampledGraph:
 
     @classmethod
     def classified(cls, lists: Adjacency, ids: Ids | None, classes: Bytes) -> Self:
+        """Build the graph from neighbour lists and node classes, working out each edge's kind."""
         kind_at = allocate(len(lists.neighbours), np.uint16)
         first, second, entries = _find_kinds(lists.offsets, lists.neighbours, classes, kind_at)
         return cls(lists, ids, classes, kind_at, ClassPairs(first, second, entries / 2))
 
     def with_separate_kinds(self, entries: Ints) -> Self:
-        """Give the edges of these entries kinds of their own, appended to the existing ones.
+        """Return a graph in which these entries' edges move from kind k to k + the number of kinds.
 
         They can then have probabilities of their own. This graph must not be used afterwards.
         """
@@ -88,7 +89,7 @@ class SampledGraph:
         return replace(self, kinds=kinds)
 
     def moments(self, by_entry: Array) -> tuple[Floats, Floats]:
-        """Return the sums by kind of each edge's value, which both entries hold, and its square."""
+        """Return, by kind, the sum of the edges' values and of their squares, given by entry."""
         sums = np.zeros((len(self.kinds.amount), 2))
         _add_moments(self.kind_at, by_entry, sums)
         return sums[:, 0] / 2, sums[:, 1] / 2

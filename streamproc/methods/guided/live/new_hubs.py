@@ -1,8 +1,8 @@
-"""A live estimate that includes the new hubs that the watch has found.
+"""Estimates the four-cycles of a growing graph, including those of nodes that became hubs.
 
-The *round* (`main`) is the full run's sample, which keeps nodes by their guessed degrees. The
-*watch* (watch.py) samples the edges that came since. A *suspect* is a node with far more of those
-than its guess. The *focus* is the watch's second sample, of edges at suspects only.
+The *round* (`main`) is a sample of the whole graph, which keeps nodes by their guessed degrees. A
+*suspect* is a node that has since gained far more edges than its guess. The *watch* (`watched`)
+holds sampled new edges at suspects. Those in its *focus* were sampled at the higher of two rates.
 
 At suspects, the watch's edges replace the round's. A cycle with edges of both needs its other nodes
 kept by the round. One wholly in the watch does not, so those are counted separately.
@@ -37,11 +37,11 @@ _SUSPECT = CLASSES - 1
 
 
 def with_suspects(main: Round, watched: Watched, top: int) -> tuple[Estimate, float]:
-    """Return the estimate from both samples, and how many cycles the suspects may have added.
+    """Return the estimate from the round and the watch, and the cycles that suspects may add.
 
-    The count is joint - twice + alone. `joint` counts both samples together, `twice` the part of
-    that with only the watch's edges, and `alone` all of the watch's edges. The estimate lists
-    the `top` nodes with the most cycles.
+    The count is joint - twice + alone. `joint` counts the round's edges with the watch's edges to
+    kept nodes, `twice` counts the latter edges only, and `alone` counts all of the watch's edges.
+    The estimate lists the `top` nodes with the most cycles.
     """
     ends, nodes = (watched.u, watched.v), main.rates.node_probability
     kept = np.all([main.keeps(side) | np.isin(side, watched.suspects) for side in ends], axis=0)
@@ -107,7 +107,7 @@ def _count(main: Round, watched: Watched, pairs: Ids, by_class: Floats) -> Horvi
 
 
 def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
-    """Return the entries, in the suspects' neighbour lists, of the edges that the focus holds."""
+    """Return the indices into the graph's neighbour lists of the suspects' edges in the focus."""
     assert graph.ids is not None
     suspects = np.flatnonzero(graph.classes == _SUSPECT)
     entries, degrees = graph.lists.entries(suspects), graph.lists.degrees(suspects)
@@ -122,7 +122,7 @@ def _in_focus(graph: SampledGraph, watched: Watched) -> Ints:
 def _leaders(
     joint: HorvitzThompson, twice: HorvitzThompson, alone: HorvitzThompson, top: int
 ) -> tuple[tuple[int, float], ...]:
-    """Return (id, cycles) for the `top` nodes, counting each as joint - twice + alone."""
+    """Return (id, cycles) for the `top` nodes by their count in `joint` - `twice` + `alone`."""
     (ids, counts), less, more = joint.node_counts(), twice.node_counts(), alone.node_counts()
     changed = np.union1d(less[0], more[0])
     sums = np.zeros(len(changed))
@@ -137,10 +137,10 @@ def _leaders(
 
 
 def _limits(watch: HorvitzThompson) -> tuple[float, float]:
-    """Return the most cycles that the suspects' degrees allow, and the most that may go unseen.
+    """Return a likely upper bound on the suspects' new cycles, and how many the watch may miss.
 
-    A cycle of the watch's edges has two suspects opposite each other, and two nodes are opposite in
-    at most d choose 2 cycles, where d is the smaller degree.
+    Such a cycle has two suspects opposite each other. Two nodes are opposite in at most d choose 2
+    cycles, where d is the smaller degree, and a pair with few cycles may have none sampled.
     """
     graph, probability = watch.graph, watch.held.edge
     rows, least = graph.classes == _SUSPECT, probability[graph.kinds.amount > 0].min()

@@ -1,4 +1,8 @@
-"""A sample that keeps following the stream after the last pass."""
+"""Samples that keep taking the stream's records after the last pass, to update the estimate.
+
+The *pilot* is the first pass's uniform edge sample, and a *round* is a later pass's sample. A
+sample has *drifted* when the graph no longer suits it, so that a full run should start early.
+"""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -123,6 +127,7 @@ class LiveRound(CachedLiveSample):
         return len(self._main.sample) + len(self._watch) < held
 
     def _recount(self) -> Recount:
+        """Return the estimate, and whether new hubs, its error or the graph's size show drift."""
         watched, start = self._watch.review(), self._start
         if len(watched.u):
             estimate, added = with_suspects(self._main, watched, self._top)

@@ -1,10 +1,9 @@
 """Catches nodes that become hubs after the rates were learnt, such as a botnet's controllers.
 
-A round keeps such a node only by luck, so it would miss nearly all of their cycles. The watch
-sees the tail of the stream alone, which is small, and samples it without leaving nodes out.
-
-The *round* (`main`) is the full run's sample, and the *tail* is the records that came since. A
-*suspect* is a node with far more edges in the tail than the degree that the round guessed.
+The *round* (`main`) is a sample of the whole graph that keeps nodes by their guessed degrees, so it
+would miss most cycles of a new hub. The guesses come from the *pilot*, a uniform edge sample. The
+*tail* is the records that came after the round's pass, and the *watch* samples their edges. A
+*suspect* is a node with far more edges in the tail than its guessed degree.
 """
 
 from typing import NamedTuple
@@ -22,7 +21,7 @@ _GROWTH = 4
 """A suspect has this many times its guessed degree, in the tail alone. Less would
 spend the watch on ordinary nodes whose edges are merely seen again."""
 _HEAVY = 0.05
-"""A suspect's least degree, as a multiple of √T. A dozen nodes below it add only a few percent."""
+"""A suspect's least degree, in units of √cycles. A dozen nodes below it add only a few percent."""
 _KNOWN_HUB = 1 / 2000
 """A node that had this share of the edges is sampled well enough by the round."""
 _SURE_HITS = 2
@@ -67,6 +66,7 @@ class Watch:
         return len(self._tail.sample) + len(self._focus.sample)
 
     def add(self, batch: EdgeBatch) -> None:
+        """Look for suspects in the batch, then add it to the tail's sample and to the focus."""
         present = np.ones(len(batch), bool) if batch.present is None else batch.present
         u, v = batch.u[present], batch.v[present]
         distinct = distinct_rows(u, v)
@@ -92,9 +92,9 @@ class Watch:
         return Watched(u[rows], v[rows], rows < len(focus.u), rates, self._suspects)
 
     def growth(self, pilot_rate: float) -> float:
-        """Return the most degree that a node may have gained, as a share of a hub's that matters.
+        """Return the most degree that a node may have gained, over the least gain that matters.
 
-        At 1 or more, a pilot sample of this rate would find the node, and it would move the count.
+        A gain matters if it moves the count and a pilot of this rate finds it. A suspect gives inf.
         """
         self._search_tail()
         if len(self._suspects):
@@ -121,7 +121,7 @@ class Watch:
         self._unsearched = 0
 
     def _search(self, u: Ids, v: Ids, rate: float) -> None:
-        """Find suspects among distinct edges sampled at this rate, and keep the largest."""
+        """Add the suspects among edges sampled at `rate`, keeping only those of highest degree."""
         nodes, hits, guess = self._degrees_in(u, v)
         # The root of a Poisson count has a deviation of 1/2, so this asks for four of them.
         found = np.sqrt(hits) > np.sqrt(rate * guess) + 2

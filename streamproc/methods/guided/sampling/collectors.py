@@ -1,6 +1,8 @@
 """What the guided method stores: a uniform pilot sample first, then a sample for each round.
 
-A round also feeds a linear counter, in which each edge sets some bits, its *marks*.
+A *round* is a pass that samples by *degree class*, a node's guessed degree. Each edge also sets
+some bits, its *marks*, in a *linear counter*: a bitmap that estimates their total over distinct
+edges. A *variate* is a hash x in [0, 1) of a node or edge; with `flip` = 1 it is 1 - x.
 """
 
 import numpy as np
@@ -103,7 +105,7 @@ class Round(Collector):
         self.sample.add(batch, _priorities(*edges, rows, kept, weight, *keys, self._flip))
 
     def measured_marks(self) -> Total | None:
-        """Return the marks of all live edges, or None after many unexpected deletions."""
+        """Return the counter's total of marks, or None if it is missing or deletions spoilt it."""
         many = self.sample.deletions > _STRAY_DELETIONS * len(self.sample) ** 0.5
         if many and not self.design.deletions:
             return None
@@ -144,7 +146,7 @@ class Round(Collector):
         return self.design.table.look_up(nodes)
 
     def keeps(self, nodes: Ids) -> Flags:
-        """Return whether each node is among those that this round keeps."""
+        """Return, for each node, whether this round's node sampling keeps it."""
         variates = np.abs(self._flip - node_uniforms(nodes, self._node_key))
         return variates <= self.rates.node_probability[self.classes(nodes)]
 
@@ -191,7 +193,7 @@ def _priorities(
     edge_key: np.uint64,
     flip: float,
 ) -> Floats:
-    """Return hash over weight for the edges in `rows` whose ends are both kept, else infinity."""
+    """Return each edge's variate over its weight, or inf unless in `rows` with both ends kept."""
     priority = np.full(len(u), np.inf)
     for i in rows:
         a, b = class_u[i], class_v[i]

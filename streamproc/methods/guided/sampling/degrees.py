@@ -1,7 +1,8 @@
 """Degree guesses from the pilot sample: one for each hub, and one floor for all other nodes.
 
-A guess is stored as a degree class. Class j stands for floor · 2^(j/8), so class 0 is the floor.
-A wrong guess costs accuracy, but cannot bias an estimate.
+The *pilot* is a uniform edge sample, a node's *hits* are its edges in it, and a *hub* has many. A
+guess is stored as a *degree class*: class j stands for floor · 2^(j/8), so class 0 is the floor. A
+wrong guess costs accuracy, but cannot bias an estimate.
 """
 
 from typing import NamedTuple, Self
@@ -29,7 +30,7 @@ class DegreeScale(NamedTuple):
 
     @classmethod
     def fit(cls, hits: Indices, rate: float, max_hubs: int) -> Self:
-        """Choose `hub_hits` to give at most `max_hubs` hubs, and the floor from the other nodes."""
+        """Return a scale with at most `max_hubs` hubs, and a floor fitted to the other nodes."""
         nodes_by_hits = tally(hits, int(hits.max(initial=0)) + 1)
         nodes_with_at_least = np.append(np.cumsum(nodes_by_hits[::-1])[::-1], 0)
         hub_hits = max(2, int(np.argmax(nodes_with_at_least <= max_hubs)))

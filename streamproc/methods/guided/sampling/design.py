@@ -1,11 +1,12 @@
 """The sampling design: turns degree guesses into inclusion probabilities.
 
-A *round* keeps each node with a probability that grows with its degree, and holds a bottom-k sample
-of the edges between kept nodes. The *balance* says how the thinning is shared: at 0 it all falls on
-nodes, which suits sparse graphs, and at 1 on edges, which suits dense ones.
+A *round* is a pass that keeps nodes with probabilities that grow with their degrees. An edge
+between kept nodes is held if its *priority*, hash over weight, is below a threshold. The *balance*
+says what is thinned out: only nodes at 0, for sparse graphs, and only edges at 1, for dense ones.
 
-The *pilot* is a uniform sample of edges, and a node's *hits* are its edges there. A *degree class*
-is a guessed degree on a log scale. An edge's *marks* are the bits it sets in the linear counter.
+The *pilot* is a uniform edge sample, and a node's *hits* are its edges in it. A *degree class* is a
+degree guessed from the hits, on a log scale. An edge's *marks* are the bits that it sets in the
+*linear counter*, a bitmap that measures their total over all edges to correct the round's count.
 """
 
 from collections.abc import Callable
@@ -86,7 +87,7 @@ class ClassPairs(NamedTuple):
 
     @classmethod
     def counted(cls, edges: Ints) -> Self:
-        """Build the sparse table from a dense square one."""
+        """Return the nonzero cells of a square table of edge counts, indexed by two classes."""
         first, second = np.nonzero(edges)
         return cls(first, second, edges[first, second].astype(float))
 
@@ -96,7 +97,7 @@ class ClassPairs(NamedTuple):
         return product
 
     def by_class(self, factor: Floats | float) -> Floats:
-        """Return, for each class, the sum of amount × factor over the pairs that have it."""
+        """Return the sum of amount × factor by class. A pair adds to each of its two classes."""
         ends = np.concatenate([self.first, self.second])
         return np.bincount(ends, np.tile(self.amount * factor, 2), CLASSES).astype(float)
 
@@ -137,11 +138,11 @@ class Design:
         split: BudgetSplit,
         ranking_entries: int,
     ) -> tuple[Self, Bytes]:
-        """Fit a design to the pilot. Return it, and each node's class for judging pilot cycles.
+        """Return a design fitted to the pilot, and each node's degree class with two hits removed.
 
-        `ids` and `hits` are by node, and `sampled` has the pilot's edges as pairs of indices
-        into them. A sampled edge raises its own ends' guesses, as a round's edges do not. So
-        nodes are classed with one hit less to judge an edge, and with two less to judge a cycle.
+        `ids` and `hits` are by node, and `sampled` has the pilot's edges as pairs of indices into
+        them. Removing two hits keeps a pilot cycle's own edges from inflating its nodes' degrees.
+        Likewise, one hit is removed when estimating how many edges join each pair of classes.
         """
         budget, rate = pilot.capacity, min(1.0, pilot.threshold)
         guesses = DegreeScale.fit(hits, rate, budget // split.per_hub)
@@ -185,11 +186,11 @@ class Design:
         return design, guesses.classes(hits, less=2)
 
     def guesses(self, rate: float) -> DegreeScale:
-        """Return the map from hits to this design's degree classes, for a sample at `rate`."""
+        """Return the rule that turns a node's hits in a pilot of this `rate` into its class."""
         return DegreeScale(min(rate, 1.0), self.hub_hits, self.floor)
 
     def rates(self, choice: int) -> Rates:
-        """Return the rates for `BALANCES[choice]`."""
+        """Return each degree class's node probability, weight and marks at `BALANCES[choice]`."""
         degree = class_degrees(self.floor)
         kept = _node_probability(degree, self.node_scales[choice], self.certain_degrees[choice])
         marks = self.mark_scale**0.5 * degree**_MARK_POWER
@@ -211,6 +212,7 @@ class Design:
 
 @kernel
 def _count_pairs(ends: Indices, classes: Bytes) -> Ints:
+    """Return a square table of the number of edges, by the classes of their two ends."""
     pairs = np.zeros((CLASSES, CLASSES), np.int64)
     for edge in range(len(ends)):
         pairs[classes[np.uint32(ends[edge, 0])], classes[np.uint32(ends[edge, 1])]] += 1
@@ -218,7 +220,7 @@ def _count_pairs(ends: Indices, classes: Bytes) -> Ints:
 
 
 def _fit_marks(graph: ClassPairs, degree: Floats, wanted: float) -> float:
-    """Return the scale at which the graph's edges are expected to make `wanted` marks."""
+    """Return the factor on each edge's marks at which all edges should make `wanted` in total."""
     marks = graph.product(degree**_MARK_POWER)
     return _solve(lambda scale: graph.total(np.minimum(scale * marks, MAX_MARKS)), wanted)
 
@@ -226,7 +228,11 @@ def _fit_marks(graph: ClassPairs, degree: Floats, wanted: float) -> float:
 def _fit_balance(
     graph: ClassPairs, degree: Floats, capacity: int, balance: float
 ) -> tuple[float, float, float]:
-    """Return the node scale, certain degree and threshold that should fill the capacity."""
+    """Return the settings with which a round at this balance should hold `capacity` edges.
+
+    They are the factor in a node's probability, the degree from which a node is always kept, and
+    the priority threshold. `graph` has the estimated edges by class pair, and `degree` is by class.
+    """
     thinning = graph.total(1.0) / capacity
     between_kept = capacity * thinning**balance
 
@@ -254,11 +260,12 @@ def _node_probability(degree: Floats, scale: float, certain: float) -> Floats:
 
 
 def _weight(degree: Floats, node_probability: Floats, balance: float) -> Floats:
+    """Return a factor for each class. An edge's weight is the product of its ends' factors."""
     return degree**_EDGE_POWER / node_probability if balance else degree**_TIE_POWER
 
 
 def _solve(rising: Callable[[float], float], target: float) -> float:
-    """Find where a rising function of a positive number reaches the target, by bisection."""
+    """Return the positive x at which the increasing function `rising` reaches `target`."""
     low, high = _LOG_RANGE
     for _ in range(_BISECTIONS):
         middle = (low + high) / 2

@@ -37,7 +37,7 @@ class SinglePass(Collector):
     def __init__(self, budget: int, seed: int) -> None:
         self.by_edge = UniformEdges(budget, derive_seed(seed, PILOT))
         self.by_node: BottomKSample | None = None
-        """The edges between the nodes whose variates are below its threshold."""
+        """The edges whose ends both have a hash below this sample's threshold."""
         self._budget, self._node_key = budget, derive_seed(seed, "nodes", 0)
         self._whole, self._searched_at = True, np.inf
 
@@ -57,7 +57,7 @@ class SinglePass(Collector):
         self.by_edge.add(batch)
 
     def check_for_hub(self) -> None:
-        """Give up the node sample if the edge sample shows a hub."""
+        """Drop the node sample if a node has _LATE_HUB or more edges in the edge sample."""
         self._searched_at = self.by_edge.rate
         if self.by_node is not None and self.most_hits() >= _LATE_HUB:
             self._drop_nodes()
@@ -76,6 +76,7 @@ class SinglePass(Collector):
         return arrays if self.by_node is None else arrays | nest("nodes", self.by_node.to_arrays())
 
     def merge(self, arrays: Arrays) -> None:
+        """Take in another worker's samples. If either had settled on edges only, so does this."""
         edges, nodes = unnest("edges", arrays), unnest("nodes", arrays)
         whole, searched_at = arrays["state"]
         if whole and self._whole and len(self.by_edge.sample) + len(edges["slots"]) <= self._budget:
@@ -113,11 +114,13 @@ class SinglePass(Collector):
         return int(np.searchsorted(np.cumsum(new), room, side="right"))
 
     def _choose_sampling(self) -> None:
+        """Stop holding the whole graph. Begin a node sample unless the edges so far show a hub."""
         if self.most_hits() < _HUB_AT_OVERFLOW:
             self._begin_nodes()
         self._whole = False
 
     def _begin_nodes(self) -> None:
+        """Start the node sample from the edges held, and shrink `by_edge` to the side sample."""
         held, side_edges = self.by_edge.sample.to_arrays(), self._budget // _BUDGET_PER_SIDE_EDGE
         self.by_edge.sample.resize(side_edges)
         self._whole, self.by_node = False, BottomKSample(self._budget - side_edges)

@@ -1,7 +1,10 @@
 """Ranks edges for the first pass of counting, so that a store of any size holds usable samples.
 
-A *copy* is an independent run, and a *replicate* one of its main samples. The *amplification*
-multiplies all sampling rates. `least`, `enough` and `most` are in `CountingConstants`.
+A *copy* is an independent run with one store, and a *replicate* is one of the samples that it
+counts. A replicate *wants* an edge once the *amplification*, a factor on all sampling rates,
+exceeds that edge's *least amplification*. The constants `least` ≤ `enough` ≤ `most` are the lowest
+useful amplification, the one from which more replicates pay better, and the highest. The *pilot* is
+a uniform edge sample. An edge is *heavy* if it is on more four-cycles than a threshold.
 """
 
 from collections.abc import Iterator
@@ -25,8 +28,8 @@ _BLOCK = 1 << 13
 """The edges ranked at a time. More save calls, and overflow the cache: `benchmarks.paper speed`."""
 
 _HINT_MARGIN = 1.25
-"""How far m may exceed its hint before leaving out the R sets can lose a heavy edge. More keeps
-them, and their space, for more graphs. It is well above the error of `guided`'s m."""
+"""How far the edges may exceed their guessed number before a heavy edge can be overlooked. More
+spends space on heavy edges in more graphs. It is well above the error of `guided`'s guess."""
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,13 @@ class Allocation:
     constants: CountingConstants
     replicates: list[NodeSets]
     pilot_key: np.uint64
-    """The hash key of the pilot sample, which estimates m and forecasts the later passes."""
+    """The hash key of the pilot sample, which estimates the edges and later passes' space."""
 
     @classmethod
     def draw(
         cls, constants: CountingConstants, seed: int, copy: int = 0, edges: float | None = None
     ) -> Self:
-        """Derive one copy's replicates from the seed. `edges` is a hint of m."""
+        """Return one copy's allocation, hashed from the seed. `edges` guesses the graph's size."""
         c = constants
         if c.shared_variates:
             sets = NodeSets.draw(c.levels, seed, copy, c.oracles)
@@ -56,12 +59,12 @@ class Allocation:
         return cls(c, [replace(sets, adjacent=adjacent) for sets in replicates], pilot_key)
 
     def priorities(self, u: Ids, v: Ids) -> Floats:
-        """Return each edge's priority. A full store keeps the lowest. They fall in bands.
+        """Return each edge's priority; a full store keeps the lowest, and inf is never stored.
 
-        Below 1 is what the first replicate needs at the least amplification, in random order, so
-        that a threshold there still leaves a uniform pilot sample. Then comes the rest of what it
-        needs up to `enough`; then each further replicate at `enough`, all or nothing; then what any
-        needs at a higher amplification; and last, if at all, the other edges.
+        In rising order: what the first replicate or the pilot wants at amplification `least`,
+        shuffled below 1 so that any cut leaves a uniform sample; the rest that they want at
+        `enough`; what each further replicate wants at `enough`, at one priority per replicate; what
+        any wants up to `most`; and last, if `may_hold_all`, every other edge.
         """
         c = self.constants
         beyond = c.most * 2.0 ** (c.replicates + 1) if c.may_hold_all else np.inf
@@ -75,7 +78,7 @@ class Allocation:
         return priorities
 
     def within(self, threshold: float) -> tuple[float, int]:
-        """Return the amplification and replicate count whose edges all lie below `threshold`."""
+        """Return the amplification and replicate count that priorities below `threshold` cover."""
         c = self.constants
         reach = threshold * c.least
         amplification = max(min(reach, c.enough), min(reach / 2.0**c.replicates, c.most))
@@ -89,7 +92,7 @@ class Allocation:
         return lowest
 
     def membership(self, count: int, amplification: float, u: Ids, v: Ids) -> Flags:
-        """Return which samples of the first `count` replicates want each edge: (samples, edges)."""
+        """Return whether each of SAMPLES wants each edge in any of the first `count` replicates."""
         held = np.zeros((len(SAMPLES), len(u)), np.bool_)
         for sets in self.replicates[:count]:
             held |= least_amplifications(sets, u, v) < amplification
@@ -101,7 +104,7 @@ class Allocation:
         return edge_uniforms(u, v, self.pilot_key) < rate, rate
 
     def _least_by_block(self, count: int, u: Ids, v: Ids) -> Iterator[tuple[slice, Floats]]:
-        """Yield each block's rows, and the least amplifications as (replicates, edges)."""
+        """Yield slices of the edges, with their least amplifications as (replicates, edges)."""
         replicates = self.replicates[:count]
         for start in range(0, len(u), _BLOCK):
             rows = slice(start, start + _BLOCK)
@@ -114,14 +117,15 @@ class Allocation:
 
 
 def can_have_heavy_edge(constants: CountingConstants, edges: float) -> bool:
-    """Return whether a graph of this size can have a heavy edge. None lies on over 2m cycles."""
+    """Return whether twice `edges`, a bound on any edge's cycles, exceeds the heavy threshold."""
     return bool(2 * edges > constants.levels.edge_threshold(np.zeros(1, np.int64))[0])
 
 
 def _rotations(constants: CountingConstants, copy: int) -> list[float]:
-    """Return a copy's rotations, spaced evenly over all copies to sample different nodes.
+    """Return, for each of a copy's replicates, an offset in [0, 1) that shifts its node hashes.
 
-    They come in the order of a van der Corput sequence, so the first few are well spread too.
+    The offsets of all copies are evenly spaced, so that replicates sample different nodes. They
+    come in bit-reversed order, so the first few are well spread too.
     """
     count, copies = constants.replicates, constants.copies
     places = sorted(range(count), key=lambda place: f"{place:08b}"[::-1])
@@ -130,7 +134,10 @@ def _rotations(constants: CountingConstants, copy: int) -> list[float]:
 
 @kernel
 def _banded(least: Floats, enough: float, most: float, beyond: float) -> Floats:
-    """Return each edge's band, as in `Allocation.priorities`, times the least amplification."""
+    """Return priorities in the order of `Allocation.priorities`, unshuffled and not yet scaled.
+
+    `least` has the least amplifications as (replicates, edges). An unwanted edge gets `beyond`.
+    """
     banded = np.full(least.shape[1], beyond)
     above_all = 2.0 ** len(least)
     for replicate in range(len(least)):

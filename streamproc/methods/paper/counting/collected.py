@@ -17,7 +17,7 @@ class Collected:
     stored: Stored
     amplification: float
     replicates: int
-    """How many of the allocation's first replicates fit the space cap. 0 drops the copy."""
+    """How many samples, each good for one estimate, fit the copy's space. 0 drops the copy."""
     sizes: dict[str, int]
     """The number of stored edges in each sample."""
     edges: float

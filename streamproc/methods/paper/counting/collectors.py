@@ -1,4 +1,8 @@
-"""What counting stores in each pass. Each *copy*, an independent run, has one store."""
+"""What counting stores in each pass. Each *copy*, an independent run, has one store.
+
+A store serves several *replicates*, each of which gives an estimate. It holds an edge once, however
+many of their SAMPLES (the one counted, and those that find busy nodes and edges) want it.
+"""
 
 from abc import abstractmethod
 from collections import Counter
@@ -59,7 +63,7 @@ class CopyCollector(Collector):
 
 
 class FirstCollector(CopyCollector):
-    """Collects the first pass. Once the store is full, it evicts by `Allocation.priorities`."""
+    """Collects the first pass. A full store evicts the edges of highest priority value."""
 
     def __init__(self, allocation: Allocation, budget: int) -> None:
         super().__init__(budget)

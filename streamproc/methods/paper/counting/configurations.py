@@ -1,7 +1,10 @@
-"""The end of Algorithm 2: lists a replicate's configurations, and weighs the LLM ones.
+"""Estimates the four-cycles from one sample, a *replicate*, by weighing its LLM configurations.
 
-A *configuration* is a cycle, a level and two of its nodes. It is *realised* if its nodes were
-sampled into the right sets. oracles/llm.py defines LLM: light, locally minimal and valid.
+A *configuration* is a cycle, a *level* k, and a pair of its nodes, *opposite* or *adjacent*. It is
+*realised* if the pair was sampled at a rate ∝ 2^k (into S1, or R1A and R1B) and the others ∝ 2^-k
+(S2, or R2A and R2B). Nearly every cycle has just one that is *LLM*: *light*, with no node, edge or
+wedge (two-edge path) on too many cycles; *locally minimal*, not light at the `window` levels below;
+and *valid*, with a heavy edge between an adjacent pair. `steps` is the work still allowed.
 """
 
 from typing import NamedTuple
@@ -96,9 +99,9 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
 
 @jitable
 def _count_opposite(o: Oracles, top: int, sign: int, level: int, window: int, sums: _Sums) -> None:
-    """Count the opposite LLM configurations at `level` whose node of highest degree is `top`.
+    """Add to `sums` the opposite LLM configurations at `level` whose highest node is `top`.
 
-    The sign is 1 for a node in S1, and -1 for one in S2.
+    Nodes are numbered by rising degree. `sign` is 1 if `top` is in S1, and -1 if it is in S2.
     """
     g, wedges = o.graph, o.scratch[COUNT_ROW]
     own, near = (S1, S2) if sign > 0 else (S2, S1)
@@ -132,7 +135,7 @@ def _count_opposite(o: Oracles, top: int, sign: int, level: int, window: int, su
 def _count_pairs(
     o: Oracles, top: int, far: int, middles: Ints, sign: int, level: int, window: int, sums: _Sums
 ) -> None:
-    """Count the pairs of light wedges between `top` and `far` that form an LLM configuration.
+    """Add to `sums` each pair of light wedges from `top` to `far` that is an LLM configuration.
 
     This is `is_llm` without the queries already answered. Each of `middles` packs a wedge's middle,
     for how many levels down the wedge is heavy, and two flags: whether the middle may end a heavy

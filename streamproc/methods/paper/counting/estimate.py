@@ -1,4 +1,8 @@
-"""Turns the stored samples into the answer: an estimate, its interval and its warnings."""
+"""Turns the stored samples into the answer: an estimate, its interval and its warnings.
+
+T is the assumed number of four-cycles. A *copy* is an independent run, and each of its *replicates*
+is a sample that gives one estimate. The *amplification* multiplies all sampling rates.
+"""
 
 import math
 from collections.abc import Iterator
@@ -30,7 +34,7 @@ bounds more runs, and more of them wrongly: the rows for T/3 in `benchmarks.pape
 def replicate_estimates(
     allocation: Allocation, collected: Collected, amplification: float
 ) -> list[ReplicateEstimate] | None:
-    """Return the estimate of each replicate that a copy kept, or None if one takes too long."""
+    """Return the estimate of each replicate that a copy kept, or None if one runs out of steps."""
     stored, found, memo = collected.stored, [], None
     constants = allocation.constants
     steps = MAX_STEPS // (constants.copies * constants.replicates) + _STEPS_PER_EDGE * len(stored)
@@ -94,7 +98,7 @@ def conclude(allocations: list[Allocation], copies: list[Collected], restarts: i
 def _estimate_within_steps(
     allocation: Allocation, collected: Collected, in_sample: int
 ) -> tuple[float, list[ReplicateEstimate]]:
-    """Halve the amplification until listing fits the step limit. Return it and the estimates."""
+    """Return an amplification, halved until the work fits, and the replicates' estimates at it."""
     constants, amplification = allocation.constants, collected.amplification
     # The samples of a lower amplification lie within those of a higher one.
     while (found := replicate_estimates(allocation, collected, amplification)) is None:

@@ -1,7 +1,7 @@
 """Fits a copy to its share of the budget by choosing its amplification and replicates.
 
-The *amplification* multiplies all sampling rates, and a *replicate* is one main sample. The *pilot
-sample* is a small uniform sample of the edges.
+A *copy* is an independent run, and a *replicate* is one of the samples that it counts. The
+*amplification* multiplies all sampling rates. The *pilot sample* is a small uniform edge sample.
 """
 
 from bisect import bisect_left
@@ -35,7 +35,7 @@ drops copies that would have fitted. `benchmarks.paper real` shows the effect of
 
 
 def after_first_pass(allocation: Allocation, first: FirstCollector, cap: int) -> Collected:
-    """Keep as much of a copy's first pass as should leave room for its later passes in `cap`."""
+    """Return what a copy keeps of its first pass, so that all passes should fit `cap` edges."""
     stored, threshold = Stored(*first.sample.edges()), first.sample.threshold
     amplification, count = allocation.within(threshold)
     edges = float(len(stored))
@@ -57,7 +57,7 @@ def after_first_pass(allocation: Allocation, first: FirstCollector, cap: int) ->
 
 
 def after_later_pass(before: Collected, later: LaterCollector) -> Collected:
-    """Add a later pass's edges to a copy, and drop the replicates whose edges did not fit."""
+    """Return the copy with a later pass's edges, less the replicates whose edges did not fit."""
     after = replace(
         before,
         stored=before.stored.with_edges(*later.sample.edges()),
@@ -121,7 +121,7 @@ class _Forecast:
 def _smaller_settings(
     allocation: Allocation, amplification: float, count: int
 ) -> Iterator[tuple[float, int]]:
-    """Yield ever smaller (amplification, replicates), in the order that a full store shrinks."""
+    """Yield ever smaller (amplification, replicates): to `enough`, to one replicate, to `least`."""
     least, enough = allocation.constants.least, allocation.constants.enough
     while count > 1 or amplification > least:
         if count > 1 and amplification <= enough:

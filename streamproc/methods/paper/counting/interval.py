@@ -1,4 +1,4 @@
-"""Combines the replicates' estimates into one estimate with a confidence interval."""
+"""Combines the estimates of several samples, the *replicates*, into one with an interval."""
 
 import math
 from statistics import NormalDist, fmean, median, variance
@@ -8,7 +8,7 @@ from streamproc.methods.paper.counting.configurations import ReplicateEstimate
 
 _Z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
 _LLM_RANGE = (0.97, 1.01)
-"""The range of LLM configurations per cycle, as test_llm.py bounds it. It widens the interval."""
+"""How often the method counts a cycle on average, as test_llm.py bounds it. It widens intervals."""
 
 Interval = tuple[float, float, float | None]
 """The estimate, and the low and high end."""
@@ -17,8 +17,8 @@ Interval = tuple[float, float, float | None]
 def mean_interval(found: list[ReplicateEstimate], dropped: int) -> Interval:
     """Return the mean of stratified replicates, with its interval.
 
-    A copy is `dropped` for having sampled nodes of high degree, so leaving it out would bias the
-    mean downwards. The highest replicate stands in for each, as in a winsorised mean.
+    `dropped` counts the runs that overflowed by sampling hubs. Leaving them out would bias the mean
+    downwards, so the highest replicate stands in for each, as in a winsorised mean.
     """
     estimates = [each.estimate for each in found]
     value = fmean(estimates + [max(estimates)] * dropped)
@@ -32,7 +32,7 @@ def median_interval(found: list[ReplicateEstimate]) -> Interval:
 
 
 def _replicate_variance(found: list[ReplicateEstimate]) -> float:
-    """Return one replicate's variance: the larger of their own estimates' mean and the spread."""
+    """Return the larger of the replicates' mean reported variance and their sample variance."""
     own = fmean(each.variance for each in found)
     return max(own, variance(each.estimate for each in found)) if len(found) > 1 else own
 

@@ -1,4 +1,10 @@
-"""The rules of passes 2 and 3, which keep an edge only if a stored path or cycle needs it."""
+"""The rules of passes 2 and 3, which keep an edge only if a stored path or cycle needs it.
+
+A *replicate* is one counted sample, with *oracles* that judge whether a node, edge or wedge is
+*heavy*: on too many cycles. A *pattern* names the sampled node sets along a three-edge path whose
+closing edge is wanted. At *level* k its ends are sampled at exponent k and its inner nodes at -k. A
+node's *depth* in a set is the least exponent at which it belongs. Q^edge is an edge sample.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -28,7 +34,7 @@ from streamproc.methods.paper.sampling.node_sets import (
 from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, sampled_graph
 from streamproc.methods.paper.sampling.stored import Stored
 
-# In a mirrored configuration the middle edge of these paths is itself a closing edge.
+# The middle edge of these paths may itself be a closing edge, which only pass 2 stores.
 _THIRD_PASS_PATTERNS = PATTERNS[-2:]
 
 
@@ -40,7 +46,7 @@ class _View(NamedTuple):
 
 
 class LaterPass:
-    """Says which edges a copy's replicates want in pass 2, pass 3 or either."""
+    """Says which edges the replicates want in the given `passes`: 2, 3 or both."""
 
     def __init__(
         self, stored: Stored, replicates: list[NodeSets], amplification: float, passes: set[int]
@@ -102,7 +108,7 @@ class LaterPass:
 
     @cached_property
     def _on_cycle(self) -> Flags:
-        """Which nodes lie on a stored cycle. Only edges of such cycles, Z, are queried."""
+        """Whether each node is on a stored cycle. Only such cycles' edges, Z, are ever judged."""
         graph = self.stored.graph
         return np.pad(count_by_node(graph) > 0, (graph.leaves, 0))
 
@@ -123,8 +129,8 @@ def _view(stored: Stored, sets: NodeSets, amplification: float, edge_depths: Arr
 def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:
     """Return each node's depths in QUERIED1, QUERIED2, V1 and V2.
 
-    A node is asked about in its own role up to `window` levels down, and in the other role at
-    the mirrored levels that the window reaches.
+    QUERIED1 and QUERIED2 hold the replicate's nodes that an oracle may judge as a path's end or
+    inner node, up to `window` levels below their own. V1 and V2 add the oracles' own such nodes.
     """
 
     def either(*labels: int) -> Array:
@@ -141,7 +147,7 @@ def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:
 
 @kernel
 def _highest_levels(offsets: Indices, neighbours: Indices, depths: Array) -> Array:
-    """Return each node's highest level at which a neighbour is on an edge between p2 nodes."""
+    """Return each node's highest k with a walk node-a-b where a and b have depth ≤ -k, or 0."""
     highest = np.zeros(len(depths), np.int8)
     for middle in np.flatnonzero(depths < 0):
         around = neighbours[offsets[middle] : offsets[middle + 1]]

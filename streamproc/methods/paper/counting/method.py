@@ -1,4 +1,8 @@
-"""Algorithm 2 as a method: three passes, after a guided run when T is not known."""
+"""The paper's three-pass count of four-cycles, after a guided run if no count T is assumed.
+
+A *copy* is an independent run within a share of the budget, and each of its *replicates* is a
+sample that gives one estimate. A copy with no room for a replicate is dropped.
+"""
 
 import numpy as np
 
@@ -107,6 +111,7 @@ class PaperCount(Method[Estimate]):
         return AllCopies(list(map(self._later_collector, allocations, self.collected)))
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
+        """Advance the guided run or keep each copy's edges. Restart if every copy was dropped."""
         if self._guided:
             self._guided.finish_pass(collector, moved=moved)
             if self._guided.collector() is None:
@@ -168,7 +173,7 @@ class PaperCount(Method[Estimate]):
         return LaterCollector(rules, self._cap, collected.sizes)
 
     def _restart(self) -> None:
-        """Draw new copies after all have overflowed, or raise if the budget is too small."""
+        """Begin again with new hashes, or raise BudgetError if the budget is too small."""
         edges = float(np.mean([each.edges for each in self.collected]))
         self._scheme, self._restarts, self.collected = _SHARED, self._restarts + 1, []
         refuse_unless_unlucky(self.allocations, self._budget, edges, self._restarts)

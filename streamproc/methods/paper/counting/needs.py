@@ -1,4 +1,8 @@
-"""The space that counting is expected to need, and the refusal of a budget below it."""
+"""The space that counting is expected to need, and the refusal of a budget below it.
+
+A *copy* is an independent run within a share of the budget, and a *replicate* is one of the samples
+that it counts. The *amplification* multiplies all sampling rates.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +16,7 @@ MAX_RESTARTS = 7
 """A copy whose expected space fits overflows at most about half of the time. So this many failures
 in a row are not luck: the later passes need more. More restarts cost passes before a refusal."""
 _ADVICE_MARGIN = 1.3
-"""Allows for the error in m when a budget is advised. `benchmarks.paper real` tries the advice."""
+"""Allows for the error in the number of edges when advising a budget: `benchmarks.paper real`."""
 
 
 class Shares(NamedTuple):
@@ -21,7 +25,7 @@ class Shares(NamedTuple):
     least: float
     """The share with one replicate a copy, at the least amplification."""
     enough: float
-    """The share with one replicate a copy, at the amplification `enough`."""
+    """The share with one replicate a copy, at the amplification from which more replicates pay."""
     most: float
     """The share when the budget sets no limit."""
 

@@ -1,4 +1,8 @@
-"""What detection stores in each pass. A *copy* is one independent repetition of the search."""
+"""What detection stores: sampled edges in pass 1, and in pass 2 edges that close their paths.
+
+A *copy* is one independent repetition of the search, and T the assumed number of four-cycles. The
+*amplification* multiplies all sampling rates. A *closing edge* makes a three-edge path a cycle.
+"""
 
 from functools import cached_property
 
@@ -151,7 +155,7 @@ class ClosingEdges(Collector):
         return [self._stored.main_sample(sets, self._amplification) for sets in self._copies]
 
     def _closes(self, u: Ids, v: Ids) -> Flags:
-        """Return which edges close a stored path in some copy."""
+        """Return whether each edge is not stored yet and closes a stored path in some copy."""
         closing = np.zeros(len(u), np.bool_)
         rows, a, b = self._stored.new_edges(u, v)
         for g in self._graphs if len(rows) else ():

@@ -1,4 +1,8 @@
-"""The paper's Algorithm 1: two passes that find a four-cycle if the graph has T or more."""
+"""The paper's Algorithm 1: two passes that find a four-cycle if the graph has T or more.
+
+Pass 1 samples edges, and pass 2 looks for an edge that closes a sampled three-edge path. A *copy*
+is one independent repetition; it stays *alive* while its sample fits its share of the budget.
+"""
 
 from functools import partial
 
@@ -132,7 +136,7 @@ class Detection(Method[DetectionAnswer]):
             self._witness = tuple(arrays[f"witness{i}"].tobytes().decode() for i in range(4))
 
     def _after_first_pass(self, collector: CopySamples) -> None:
-        """Look for a cycle in the samples. Failing that, keep the paths for pass 2 to close."""
+        """Look for a cycle; failing that, keep pass 2's paths, dropping copies until they fit."""
         search = self._search
         self._split_edges = sum(sample.split_edges for sample in collector.samples)
         self._alive = [copy for copy, sample in enumerate(collector.samples) if sample.complete]
@@ -158,7 +162,7 @@ class Detection(Method[DetectionAnswer]):
         self._alive = []
 
     def _keep_paths(self, stored: Stored) -> bool:
-        """Keep the paths that the remaining copies may close, and return True, if they fit."""
+        """Keep the alive copies' paths for pass 2 if they fit the budget. Return True if so."""
         copies = [self._search.copies[copy] for copy in self._alive]
         paths = closable(stored, copies, self._search.amplification)
         labels = middle_nodes(paths, copies, self._search.amplification)

@@ -1,4 +1,4 @@
-"""The copies and sampling rates with which detection searches for one of T cycles."""
+"""The independent repetitions, or *copies*, with which detection seeks one of T four-cycles."""
 
 import math
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ class Search:
 
     @property
     def rate(self) -> float:
-        """The rate p1 = p2 at the lowest level, not clipped at 1."""
+        """The node sampling rate, amplification / T^¼, before any level scales or clips it."""
         return self.amplification / self.copies[0].levels.root
 
     @property

@@ -1,4 +1,8 @@
-"""Searches the stored edges for a cycle, or for paths that a later edge could close into one."""
+"""Searches the stored edges for a cycle, or for paths that a later edge could close into one.
+
+Such a path runs through the sampled node sets R1A, R2B, R2A and R1B, in that order. Each *copy*, an
+independent repetition of the search, has its own sets, which grow with the `amplification`.
+"""
 
 import numpy as np
 
@@ -23,7 +27,7 @@ def middle_nodes(stored: Stored, copies: list[NodeSets], amplification: float) -
 
 
 def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> Stored:
-    """Return the edges of the paths R1a-R2b-R2a-R1b, and of those that lack an end."""
+    """Return every copy's stored R2B-R2A edges, and the edges that extend them to R1A or R1B."""
     graph, wanted = stored.graph, np.zeros(len(stored), np.bool_)
     for sets in copies:
         depths = sets.depths(graph.ids, amplification)
@@ -39,7 +43,7 @@ def closable(stored: Stored, copies: list[NodeSets], amplification: float) -> St
 
 
 def _middle_edges(graph: IndexedGraph, depths: Array) -> tuple[Ints, Indices]:
-    """Return the rows of the edges in E[R2b, R2a], and their ends in that order."""
+    """Return the rows of the edges from R2B to R2A, and their ends in that order."""
     ends = np.concatenate((graph.ends, graph.ends[:, ::-1]))
     found = np.flatnonzero((depths[ends[:, 0], R2B] <= 0) & (depths[ends[:, 1], R2A] <= 0))
     return found % max(len(graph.ends), 1), ends[found]
@@ -47,7 +51,7 @@ def _middle_edges(graph: IndexedGraph, depths: Array) -> tuple[Ints, Indices]:
 
 @kernel
 def _first_cycle(offsets: Indices, neighbours: Indices) -> Ints:
-    """Walk degree-ordered wedges until two share both ends, and return that cycle's nodes."""
+    """Return the node numbers around the first four-cycle found, or an empty array."""
     reached_from = np.full(len(offsets) - 1, -1, np.int32)
     reached_by = np.empty_like(reached_from)
     for top in range(len(offsets) - 1):

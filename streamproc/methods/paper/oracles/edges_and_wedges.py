@@ -1,8 +1,9 @@
-"""The wedge oracle, the two edge oracles and the validity oracle.
+"""The oracles that judge whether an edge or a wedge (a two-edge path) is on too many cycles.
 
-Each counts its *hits*: the cycles through an edge or wedge (a path of two edges) in its own sample,
-a Q set. It answers *heavy* when they exceed the cutoff, which is what an edge or wedge at the
-heaviness threshold would expect. docs/paper.md defines level, exponent and configuration.
+Each counts *hits*: the cycles through it in the oracle's own sample of nodes (Q^wedge, Q1A, Q1B) or
+edges (Q^edge). It is *heavy* if they exceed the cutoff for its *exponent*, which is the sum of its
+nodes' exponents; a node is sampled at a rate ∝ 2^exponent. An *adjacent configuration* at a *level*
+k is a cycle x-y-u-v in which x and y have exponent k, and u and v have -k.
 """
 
 from streamproc.methods.paper.jitable import jitable, unpack
@@ -32,7 +33,7 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
 
 @jitable
 def _wedge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
-    """Count the common neighbours of a and b in Q^wedge, stopping two past the cutoff."""
+    """Return and cache how many nodes of Q^wedge join a and b, counting to the cutoff plus 2."""
     g = o.graph
     steps, nowhere, limit = g.steps[0], g.steps[:0], int(o.cutoffs[WEDGE, exponent]) + 2
     hits = shared_neighbours(g, a, b, Q_WEDGE, -exponent, nowhere, limit)
@@ -53,7 +54,7 @@ def either_wedge_is_heavy(
 ) -> bool:
     """Return whether either of the wedges a-middle-b and a-other-b is heavy.
 
-    Only the one whose middle is deeper in Q^wedge is judged, as it has at least as many hits.
+    A wedge's own middle is no hit, so only the one whose middle is sampled less readily is judged.
     """
     depths = o.graph.depths
     rarer = middle if depths[middle, Q_WEDGE] > depths[other, Q_WEDGE] else other
@@ -74,7 +75,7 @@ def edge_is_heavy(o: Oracles, a: int, b: int, exponent: int) -> bool:
 
 @jitable
 def _edge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
-    """Count the cycles through the edge a-b whose far edge is in Q^edge."""
+    """Return and cache the number of cycles through a-b whose opposite edge is in Q^edge."""
     g = o.graph
     steps, hits = g.steps[0], 0
     ends, found = (Q_EDGE, -exponent), o.scratch[EDGE_ROW]
@@ -87,7 +88,7 @@ def _edge_hits(o: Oracles, a: int, b: int, exponent: int) -> int:
 
 @jitable
 def is_valid(o: Oracles, x: int, y: int) -> bool:
-    """Return whether x-y is heavy, which it must be to close an adjacent configuration."""
+    """Return whether x-y is heavy at exponent 0, as an adjacent configuration needs to count."""
     return edge_is_heavy(o, x, y, 0)
 
 
@@ -102,9 +103,9 @@ def adjacent_wedges_are_heavy(o: Oracles, x: int, y: int, u: int, v: int, level:
 
 @jitable
 def refined_edge_is_heavy(o: Oracles, u: int, v: int, level: int) -> bool:
-    """Return whether the node-sampling oracle finds the edge from u in R2A to v in R2B heavy.
+    """Return whether the edge u-v of an adjacent configuration has too many hits.
 
-    It estimates the paper's *refined* heaviness, which counts only cycles with light wedges.
+    Its hits are the cycles x-y-u-v with light wedges, x in Q1A, y in Q1B, and x's id below y's.
     """
     g, cutoff = o.graph, o.cutoffs[REFINED_EDGE, -2 * level]
     hits = memo_get(o.memo, REFINED_EDGE, u, v, level)

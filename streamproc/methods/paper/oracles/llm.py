@@ -1,8 +1,10 @@
 """Algorithm 3: whether a configuration is light, locally minimal and valid (LLM).
 
-*Light*: no node, edge or wedge of it is on too many cycles for its sampling rate. *Locally
-minimal*: it is heavy at the levels just below. *Valid*: its pair is opposite, or joined by a
-heavy edge. docs/paper.md names the paper, and defines level and configuration.
+A *configuration* is a four-cycle, a *level* k, and a pair x, y of its nodes. The pair is sampled at
+a rate ∝ 2^k and the other two ∝ 2^-k; k and -k are their *exponents*. Nearly every cycle has just
+one that is LLM. *Light*: no node, edge or wedge (two-edge path) of it is *heavy*, that is, on too
+many cycles for its rate. *Locally minimal*: it is heavy at the levels just below. *Valid*: its pair
+is opposite, or joined by a heavy edge. docs/paper.md names the paper.
 """
 
 from typing import NamedTuple
@@ -20,7 +22,7 @@ from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, S1
 
 
 class Configuration(NamedTuple):
-    """A cycle at a level, with x and y sampled at p1, and u and v at p2."""
+    """A cycle at a level, with x and y sampled at exponent `level`, and u and v at -`level`."""
 
     x: int
     y: int
@@ -33,6 +35,7 @@ class Configuration(NamedTuple):
 
 @jitable
 def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
+    """Return whether the configuration is valid, heavy at `window` levels below, and light."""
     return (
         (not c.adjacent or is_valid(o, c.x, c.y))
         and is_locally_minimal(o, c, window, 0)
@@ -42,16 +45,17 @@ def is_llm(o: Oracles, c: Configuration, window: int) -> bool:
 
 @jitable
 def is_locally_minimal(o: Oracles, c: Configuration, window: int, settled: int) -> bool:
-    """Return whether the same cycle and pair are heavy at the `window` levels below theirs.
+    """Return whether the configuration is heavy at each of the `window` levels below its own.
 
-    The first `settled` levels down are already known to be heavy.
+    The first `settled` of them are known to be. At level 0, only the opposite pair that has the
+    cycle's smallest id passes.
     """
     ids = o.graph.ids
     first_pair = bool(min(ids[c.x], ids[c.y]) < min(ids[c.u], ids[c.v]))
     if c.level == 0:
         return first_pair and not c.adjacent
     for level in range(c.level - 1 - settled, max(c.level - window, -c.level) - 1, -1):
-        # At its own mirror the other pair has the same κ, and the first pair wins the tie.
+        # Level -k is the other pair's level k. The pair with the smallest id wins that tie.
         if not (level == -c.level and first_pair) and not is_heavy(o, c, level):
             return False
     return True
@@ -83,9 +87,9 @@ def any_part_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) ->
 
 @jitable
 def _adjacent_is_heavy(o: Oracles, x: int, y: int, u: int, v: int, level: int) -> bool:
-    """Return whether a valid adjacent configuration is heavy at `level`.
+    """Return whether a node, edge or wedge of the valid cycle x-y-u-v is heavy at `level`.
 
-    At level 0 it always is, since the closing edge that makes it valid is heavy.
+    At level 0 the edge x-y always is, as that is what makes the configuration valid.
     """
     if level == 0:
         return True

@@ -1,4 +1,4 @@
-"""A fixed-size cache of the oracles' answers. An evicted answer is simply computed again."""
+"""A fixed-size cache of counts, keyed by (kind, a, b, exponent). Evicted ones are recomputed."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def memo_get(memo: Ints, kind: int, a: int, b: int, exponent: int) -> int:
 
 @jitable
 def memo_put(memo: Ints, kind: int, a: int, b: int, exponent: int, value: int, steps: int) -> None:
-    """Cache an answer that took `steps` to compute. A cheap one never evicts a costly one."""
+    """Cache a count that took `steps` to compute. A cheap one never evicts a costly one."""
     slot, nodes, query = _slot(memo, kind, a, b, exponent)
     costly = _COSTLY if steps >= _COSTLY_STEPS else 0
     if costly or not memo[slot, 1] & _COSTLY:

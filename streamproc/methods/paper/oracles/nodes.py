@@ -1,9 +1,14 @@
-"""The node oracle, which calls a node heavy if too many configurations contain it.
+"""The node oracle: judges from its own sample whether a node lies on too many four-cycles.
 
-A *configuration* is a cycle, a level and two of its nodes, which are *opposite* or *adjacent*. A
-node's *hits* are the valid ones with light wedges and edges in this oracle's own sample, the
-*primed* sets. A *label* names a sampled set. An *onion* is the wedges between the same two ends.
-See docs/paper.md.
+A *configuration* is a four-cycle, a *level* k, and a pair of its nodes, *opposite* or *adjacent*.
+The pair has *exponent* k and the other two -k; a node is sampled at a rate ∝ 2^exponent. A *label*
+names a sampled node set: S1 for an opposite pair and S2 for the others, or R1A, R1B for an adjacent
+pair and R2A, R2B for the others. This oracle's own sets are PRIMED + label.
+
+A *wedge* is a two-edge path, and an *onion* is the wedges between the same two ends. A wedge or
+edge is *heavy* if its oracle finds it on too many cycles, else *light*. A node's *hits* are its
+configurations in this oracle's sets with light wedges and edges. An adjacent one must also be
+*valid*: its pair's edge is heavy at exponent 0. Counts stop short if the work limit `steps` is hit.
 """
 
 from streamproc.graph.arrays import Ints
@@ -32,10 +37,9 @@ from streamproc.methods.paper.sampling.sampled_graph import candidates, onion_en
 
 @jitable
 def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
-    """Return whether the node has more hits under this label than the cutoff for `exponent`.
+    """Return whether the node has more hits than the cutoff for its exponent.
 
-    The exponent is the level, negated for a node sampled at the rate p2. The label is an R label
-    for adjacent configurations, or S1 for opposite ones. S1 stands for S2 as well.
+    `label` is its role in the configurations counted. Pass S1 for any node of an opposite one.
     """
     cutoff, offsets = o.cutoffs[NODE, exponent], o.graph.offsets
     if (offsets[node + 1] - offsets[node]) * offsets[-1] <= cutoff:
@@ -48,7 +52,7 @@ def node_is_heavy(o: Oracles, node: int, label: int, exponent: int) -> bool:
 
 @jitable
 def _node_hits(o: Oracles, node: int, label: int, exponent: int) -> int:
-    """Count the node's hits far enough to compare with the cutoff, and memoise the count."""
+    """Return and cache the node's hits, counted only far enough to compare with the cutoff."""
     steps, cutoff = o.graph.steps[0], o.cutoffs[NODE, exponent]
     if label == S1:
         hits = _opposite_hits(o, node, exponent, cutoff)
@@ -72,8 +76,7 @@ def wedge_or_edge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: in
 def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
     """Return how many wedges of an onion from `node` are light and have light edges.
 
-    Their middle nodes overwrite the front of `onion`, which held packed (end, middle) pairs. The
-    count falls short if the allowance of work, `steps`, runs out.
+    Their middle nodes overwrite the front of `onion`, which held packed (end, middle) pairs.
     """
     count = 0
     for wedge in onion:
@@ -86,10 +89,10 @@ def light_middles(o: Oracles, node: int, onion: Ints, exponent: int) -> int:
 
 @jitable
 def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
-    """Count the node's opposite configurations: pairs of light wedges in one of its onions.
+    """Return the node's hits among opposite configurations: pairs of wedges in one onion.
 
-    A pair counts if the two wedges across it are light too. Counting stops once the hits pass
-    the cutoff or can no longer do so, or the allowance of work runs out.
+    All four wedges and edges of the cycle must be light. Counting stops once the hits exceed
+    `cutoff` or no longer can.
     """
     g, wedges = o.graph, o.scratch[NODE_ROW]
     near, far = opposite_labels(exponent)
@@ -114,10 +117,10 @@ def _opposite_hits(o: Oracles, node: int, exponent: int, cutoff: float) -> int:
 
 @jitable
 def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float) -> int:
-    """Count the valid adjacent configurations at the node that have light wedges and edges.
+    """Return the node's hits among adjacent configurations, stopping once they exceed `cutoff`.
 
-    Each is a cycle x-y-u-v, labelled R1A, R1B, R2A, R2B and closed by the edge x-y. The walk is
-    written for a node at x or v, and reflected otherwise. It stops once past the cutoff.
+    Each is a cycle x-y-u-v in R1A, R1B, R2A, R2B, with the node in the place of `label`. The pair's
+    edge x-y is the *closing* edge. The walk is written for a node at x or v, and else reflected.
     """
     g, found = o.graph, o.scratch[NODE_ROW]
     reflected = label in (R1B, R2A)

@@ -1,7 +1,9 @@
-"""The oracles' state: a replicate's view of the stored edges, and the cutoffs for their hits.
+"""The state of the oracles, which judge whether a node, edge or wedge is on too many cycles.
 
-A *substructure* is a node, edge or wedge. Its *hits* are the cycles through it in an oracle's
-sample, and it is *heavy* if they exceed the cutoff. docs/paper.md has the paper and its terms.
+Such a *substructure* is *heavy* if its *hits*, the cycles through it in an oracle's sample, exceed
+the cutoff for its *exponent* (log₂ of its relative sampling rate). Q^edge is the edge oracle's
+sample, and an edge's *depth* is the least exponent at which it is in it. A *replicate* is one of
+the samples whose cycles are counted.
 """
 
 from typing import NamedTuple
@@ -34,7 +36,7 @@ class Oracles(NamedTuple):
 
 
 def cutoffs(sets: NodeSets) -> Floats:
-    """Return the hits expected of a substructure at its shifted threshold, by kind and exponent."""
+    """Return the hits expected of a barely heavy substructure, by oracle and exponent."""
     levels, amplifications, e = sets.levels, sets.oracle_amplifications, EXPONENTS
     s1, s2, s3 = sets.shifts
     wedge_rate = levels.rate(amplifications[Q_WEDGE], -e)
@@ -54,7 +56,7 @@ def cutoffs(sets: NodeSets) -> Floats:
 
 
 def heavy_edges_possible(sets: NodeSets, edge_depths: Array) -> bool:
-    """Return whether Q^edge can call any edge heavy, as a valid adjacent configuration needs."""
+    """Return whether heavy edges are sought, and Q^edge is large enough to call one heavy."""
     return sets.adjacent and bool(2 * np.count_nonzero(edge_depths <= 0) > cutoffs(sets)[EDGE, 0])
 
 

@@ -42,7 +42,11 @@ PATTERNS = np.array(
 
 @kernel
 def closes(g: SampledGraph, a: Ints, b: Ints, patterns: Ints, lowest: int, top: int) -> Array:
-    """Return a bit mask for each edge a-b: the samples in which it closes a path at some level."""
+    """Return, for each edge a-b, a bit mask of the samples whose `patterns` it closes.
+
+    It must close a stored path at some level k from `lowest` to `top`: the path's ends have depth
+    at most k in their sets, and its inner nodes at most -k.
+    """
     bits, found = np.zeros(len(a), np.uint8), np.empty(2, np.int64)
     for i in range(len(a)):
         for turn in range(2 * len(patterns)):

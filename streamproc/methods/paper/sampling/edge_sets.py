@@ -1,7 +1,10 @@
 """Decides which edges the first pass stores: those between certain pairs of node sets.
 
-Node sets grow with the *amplification*, the factor in all rates, so each edge has a least
-amplification at which it is wanted. node_sets.py defines label, variate and depth.
+A *label* names a sampled node set. A node is in it if its *variate*, a hash, is below a rate ∝
+2^*exponent*; its *depth* is the least such exponent. *Level* k pairs the rate p1 at exponent k with
+p2 at -k. The *main* sample (S and R labels) is counted; its rates grow with the *amplification*,
+and a *replicate* is one draw of it. *Oracles* use the other sets to judge whether its nodes, edges
+and wedges are on too many cycles. S sets find cycles whose p1 nodes are *opposite*, R *adjacent*.
 """
 
 from collections.abc import Iterator, Sequence
@@ -116,9 +119,9 @@ def _for_opposite(nodes: NodeSet, exponent: int) -> Iterator[EdgeSet]:
 
 
 def _for_adjacent(nodes: NodeSet, role: int, level: int) -> Iterator[EdgeSet]:
-    """Yield the edge sets needed to judge these nodes under the R label `role`.
+    """Yield the edge sets needed to judge these nodes in the place of the R label `role`.
 
-    Edges between two p1 sets are left to the pass that collects closing edges.
+    Edges between two p1 sets are left to a later pass.
     """
     cycle = {
         label: NodeSet(PRIMED + label, level if label in (R1A, R1B) else -level)
@@ -166,7 +169,7 @@ def _main(u: Ids, v: Ids, keys: Ids, rotation: float, root: float, top: int, pai
 
 @inline
 def _least_rate(first: float, second: float, highest: int) -> float:
-    """Return the rate at level 0 above which some level has these variates below p1 and p2."""
+    """Return the least r with first ≤ r·2^k and second ≤ r/2^k for some k from 0 to `highest`."""
     # The best level is one of the two that bring the variates closest together.
     level = (depth_of(first) - depth_of(second) - 1) >> 1
     low = float(1 << min(max(level, 0), highest))

@@ -1,8 +1,9 @@
 """The sampled node sets. They are never stored, as a hash decides who is in them.
 
 A *label* names one of the paper's sets, such as S1. For each label a node has a *variate*, a hash
-in [0, 1), and is in the set wherever the rate exceeds that. Rates double with the exponent
-(levels.py), so a node's *depth*, the least exponent at which it is in the set, says it all.
+in [0, 1), and is in the set if that is below the rate, *amplification* · 2^*exponent* / T^¼ for T
+four-cycles. Its *depth* is the least exponent at which it is in. A *replicate* is one draw of the
+*main* sets, whose cycles are counted. *Oracles* use the others to find the busiest nodes and edges.
 """
 
 from dataclasses import dataclass, replace
@@ -53,7 +54,7 @@ class NodeSets:
     def draw(
         cls, levels: Levels, seed: int, copy: int, oracles: OracleAmplifications | None = None
     ) -> Self:
-        """Derive one copy's independent keys and shifts from the seed."""
+        """Return the sets of independent run number `copy`, with keys and shifts from the seed."""
         amplifications = [1.0] * PRIMED
         if oracles:
             amplifications += [oracles.node] * 6 + [oracles.refined_edge] * 2 + [oracles.wedge]
@@ -71,7 +72,7 @@ class NodeSets:
     def sharing(self, main_key: np.uint64, rotation: float) -> Self:
         """Return these sets with one variate for the main labels and one for the oracles'.
 
-        A cycle's four nodes are distinct, so a configuration is realised as often as before.
+        A cycle's four nodes are distinct, so it is sampled with the same probability as before.
         """
         keys = np.where(np.arange(len(self.keys)) < PRIMED, main_key, self.keys[PRIMED])
         return replace(self, keys=keys, rotation=rotation)
@@ -102,7 +103,7 @@ class NodeSets:
         return _depths(nodes, self.keys[labels], rotations, scales), column_of
 
     def edge_depths(self, u: Ids, v: Ids) -> Array:
-        """Return the depth of each edge in Q^edge, whose rate at exponent 0 is a/√T."""
+        """Return each edge's depth in Q^edge, an edge sample whose rate at exponent 0 is ∝ 1/√T."""
         scaled = edge_uniforms(u, v, self.edge_key) * self.levels.root**2 / self.edge_amplification
         return np.asarray(np.clip(np.frexp(scaled)[1], -MAX_EXPONENT, MAX_EXPONENT), np.int8)
 
@@ -139,7 +140,7 @@ def depth_of(scaled_variate: float) -> int:
 
 @jitable
 def opposite_labels(exponent: int) -> tuple[int, int]:
-    """Return the node oracle's labels for an S node's neighbours and for the node across."""
+    """Return the node oracle's labels for the nodes beside and opposite an S node in a cycle."""
     return (PRIMED + S2, PRIMED + S1) if exponent >= 0 else (PRIMED + S1, PRIMED + S2)
 
 

@@ -1,7 +1,7 @@
-"""The stored edges as one replicate sees them, and the basic walks over them.
+"""The stored edges with their nodes' membership of sampled sets, and the walks over them.
 
-All samples share the stored edges, so a walk names the node sets that it may step into. A set is a
-(label, exponent), and holds the nodes whose *depth* under that label is at most the exponent.
+A set is a (label, exponent), and holds the nodes whose *depth* under that label is at most the
+exponent. A walk names the sets that it may step into, and deducts its work from `steps`.
 """
 
 from typing import NamedTuple
@@ -22,7 +22,7 @@ more memory: `benchmarks.paper speed`."""
 
 
 class SampledGraph(NamedTuple):
-    """The stored graph, with each node's depths in one replicate's node sets."""
+    """The stored graph, with each node's depth under each label."""
 
     ids: Ids
     offsets: Indices
@@ -93,7 +93,7 @@ def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[i
 def shared_neighbours(
     g: SampledGraph, a: int, b: int, label: int, exponent: int, out: Ints, limit: int
 ) -> int:
-    """Count the common neighbours in a set, up to `limit`, and list as many as fit in `out`."""
+    """Count a's and b's common neighbours in a set, up to `limit`. List those that fit `out`."""
     start, end = candidates(g, a, label, exponent)
     if start == end:
         return 0
@@ -151,9 +151,9 @@ def onions(
 ) -> int:
     """List the onions at `node`, and return the number of their wedges.
 
-    An *onion* is two or more wedges between the same ends. Middles are in (near, -exponent), far
-    ends in (far, exponent), and both are numbered under `below`. The wedges go into `out` as packed
-    (end, middle), onion by onion.
+    An *onion* is two or more wedges (two-edge paths) with the same ends. Middles are in the set
+    (near, -exponent), far ends in (far, exponent), and both are numbered under `below`. The wedges
+    go into `out` as packed (end, middle), onion by onion.
     """
     start, end = candidates(g, node, near, -exponent)
     count = 0

@@ -1,4 +1,7 @@
-"""The edges kept from earlier passes, indexed for the next pass and for the count."""
+"""The edges kept from earlier passes, indexed for the next pass and for the count.
+
+A node's or edge's *depth* in a sampled set is the least e at which the rate ∝ 2^e takes it in.
+"""
 
 from functools import cached_property
 
@@ -49,7 +52,7 @@ class Stored:
         return rows, a[rows], b[rows]
 
     def q_edge_depths(self, edge_depths: Array) -> Array:
-        """Return, for each node, the least exponent at which one of its edges is in Q^edge."""
+        """Return each node's least `edge_depths` among its edges; MAX_EXPONENT if above 0."""
         depths = np.full(len(self.graph.ids), MAX_EXPONENT, np.int8)
         sampled = edge_depths <= 0
         np.minimum.at(depths, self.graph.ends[sampled], edge_depths[sampled, None])
