@@ -222,7 +222,7 @@ NAMES = tuple(PRESETS)
 _SIDES = (
     "source:target source:destination source:dest src:dst src:dest src:tgt src:trg from:to"
     " origin:destination client:server sender:receiver sender:recipient head:tail start:end"
-    " source:dst src:target orig:resp local:remote caller:callee"
+    " source:dst src:target orig:resp orig:dest origin:dest local:remote caller:callee"
 )
 SIDES = tuple(tuple(sides.split(":")) for sides in _SIDES.split())
 _NOUNS = (
@@ -244,6 +244,7 @@ COMMON_ENDPOINTS = (
         for pair in ((a + noun, b + noun), (noun + a, noun + b))
         if pair != ("start", "end")
     ),
+    ("row", "col"),
     ("ipv4srcaddr", "ipv4dstaddr"),
     ("ipv6srcaddr", "ipv6dstaddr"),
     ("sourceipv6address", "destinationipv6address"),

@@ -137,7 +137,8 @@ def _delimiter(texts: Sequence[str], candidates: str, options: ReadOptions) -> s
     if len(viable) < 2 or viable[0] == "\t":
         return (viable or present)[0]
     widths = {d: Counter(map(len, tables[d])).most_common(1)[0][0] for d in viable}
-    if viable[:2] == [",", ";"] and widths[";"] > widths[","]:
+    surnames_first = all(cell.count(", ") == 1 for row in tables.get(";", ()) for cell in row[:2])
+    if viable[:2] == [",", ";"] and (widths[";"] > widths[","] or surnames_first):
         return ";"
     tied = viable[:2] == [",", ";"] and widths[";"] == widths[","] and options.format != "csv"
     if tied or (viable[0] == "|" and " | " not in texts[0]):

@@ -13,14 +13,16 @@ from streamproc.formats.recognition.names import Header
 from streamproc.formats.recognition.sample import TELLING_ROWS, Column, Sample
 from streamproc.formats.values.kinds import Kind, address_in, kind_of
 
-_NUMBER = re.compile(r"(0|[^\D0]\d*)([.,]0+)?|\d(\.\d+)?[eE]\+\d+")
-"""It may have a decimal comma, an exponent, or the digits of another script."""
+_NUMBER = re.compile(r"\d+([.,]0+)?|\d(\.\d+)?[eE]\+\d+")
+"""It may have leading zeros, a decimal comma, an exponent, or the digits of another script."""
+_MAILBOX_OR_HOST = re.compile(r"[\w.+-]+@[\w.-]+|^[\w-]+(\.[a-zA-Z][\w-]*)+(?=(:\d+)?$)")
 _ONE_SPELLING = re.compile(r"[A-Za-z][\w -]*|0|[1-9]\d*|\d+\.\d+\.\d+\.\d+", re.ASCII)
 """No two such labels are spellings of one."""
 _ONE_SIDE = re.compile(
     "movie|film|item|product|book|song|track|artist|paper|article|business|tag|game|venue|course"
     "|isbn|class|anime|joke|place|location|restaurant|group|word|disease|project|repo"
-    "|page|school|company|organi[sz]ation|club|event|topic|drug|gene|sku|^i$"
+    "|store|shop|merchant|hotel|video|team|page|school|company|organi[sz]ation|club|event"
+    "|topic|drug|gene|sku|^i$"
 )
 _SAME_SIDE = re.compile("friend|follow|parent|child|manager|neighbo|partner|cit|trust|other|repl")
 _TYPE = re.compile("type|kind|class|label|entity|table")
@@ -132,6 +134,8 @@ def _two_spellings(labels: Sequence[str], hosts: bool, family: Family) -> Iterat
                 label = address
             path = re.search(r"\d/(\D|$)", label)  # a URL is a node of its own
             meant, what = (meant, what) if path else (address, "hold one address")
+        elif name := _MAILBOX_OR_HOST.search(label[:300]):
+            meant, what = name[0].lower(), "hold one address"
         elif len(label) < 16 and _NUMBER.fullmatch(label):
             label = re.sub(r"^([0-9]+)\.0+$", r"\1", label)
             meant, what = float(label.replace(",", ".")), "are one number"

@@ -62,6 +62,11 @@ def last_resort_reader(objects: Objects, options: ReadOptions, rules: Rules) -> 
     if not names or _marked(names) or (options.columns and len(objects) >= SAMPLE_RECORDS):
         given = Choice(Columns(0, 1), names=options.columns) if options.columns else None
         return _reader(producer, given, [], options, rules, lists=False)
+    if 2 * sum(name.rpartition(".")[2].isdecimal() for name in names) > len(names) > 2:
+        raise InputError(
+            "the JSON has nodes or row numbers for keys: write an object for each edge, as pandas"
+            " does with orient='records'"
+        )
     sample = _sample([each for each in objects if "ts" not in each], names)  # Zeek's logs have it
     ranked = rank(sample, None, options) if sample.rows else []
     if ranked and ranked[0].ends in sample.header.sided and not (options.columns or producer):

@@ -37,6 +37,7 @@ _MEASURES = {"w", "weight", "count", "bytes", "packets", "rating", "score", *COM
 _QUANTITY = re.compile(
     r"(?i)(^|[\W_])(year|season|month|week|day|hour|score|rating|amount|age)s?(.from|.to)?$"
 )
+_ARROW = re.compile("[-<=>]{2,3}")
 _FEW_NODES = 4
 """With no more on either side, a pair may well be two categories."""
 _INDEXES = ("", "unnamed0")
@@ -284,13 +285,14 @@ def _is_label(column: Column, columns: list[Column]) -> bool:
 
 
 def _may_hold_nodes(column: Column, sample: Sample) -> bool:
-    """Whether it is no measure, row number, rare extra cell or NetworkX's attributes."""
+    """Whether it is no measure, row number, arrow, rare extra cell or NetworkX's attributes."""
     if column.index == 0 and sample.width > 2 and _is_row_number(column, sample):
         return False
     rare = 2 * column.values.total() < len(column.cells) and column.index > 1
     attributes = any(value.startswith("{") for value in column.values)
+    arrows = all(_ARROW.fullmatch(value) for value in column.values)
     measure = column.folded in _MEASURES or _is_quantity(column)
-    return not (rare or attributes or measure or column.is_temporal)
+    return not (rare or attributes or arrows or measure or column.is_temporal)
 
 
 def _is_row_number(column: Column, sample: Sample) -> bool:
@@ -341,7 +343,7 @@ def _begins_with_edges(
 def _same_graph(sample: Sample, one: Pair, other: Pair) -> bool:
     """Whether the pairs label the same nodes in two ways, as ids and names do."""
     first, second = ([cell for i in pair for cell in sample[i].cells] for pair in (one, other))
-    matched = len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second))
+    matched = len(set(zip(first, second, strict=True))) == len(set(first)) == len(set(second)) > 2
     return matched and not set(one) & set(other)
 
 
