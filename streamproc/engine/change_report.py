@@ -98,7 +98,7 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
 
 def _is_expected(anomaly: Anomaly, labels: LabelTable, options: Options) -> bool:
     """Return whether `expected` covers every hub. One other hub is enough to raise the finding."""
-    if not options.expected:
+    if not options.expected or len(anomaly.hosts.hubs) > MAX_NAMED:  # the rest have no labels
         return False
     hubs = [label.encode() for label in labels.labels(anomaly.hosts.hubs[:MAX_NAMED])]
     return bool(_host_set(options.expected).has(Labels.from_bytes(hubs)).all())

@@ -59,7 +59,8 @@ class FileSource(Source):
         self._probed = False
         self._processes = 1
         self.filter: Callable[[EdgeBatch], EdgeBatch] | None = None
-        self._told: set[str] = set()
+        self._told: dict[str, str] = {}
+        """The first warning of each kind that reading the records gave, by its last words."""
         self._growing: set[str] = set()
         self.warnings: list[str] = []
         """What was left out, and what may have been meant otherwise."""
@@ -229,10 +230,14 @@ class FileSource(Source):
 
     def note(self, part: Part, warnings: list[str]) -> None:
         """Keep the first warning of each kind that reading the records gives."""
-        for warning in warnings:
-            if (kind := warning[-_WARNING_END:]) not in self._told:
-                self._told.add(kind)
-                self.warnings.append(f"{part.input.name}: {warning}")
+        self.take_report(0, {w[-_WARNING_END:]: f"{part.input.name}: {w}" for w in warnings[::-1]})
+
+    def report(self) -> dict[str, str]:
+        return self._told
+
+    def take_report(self, number: int, report: dict[str, str]) -> None:
+        self.warnings += [warning for kind, warning in report.items() if kind not in self._told]
+        self._told = report | self._told
 
     def _edges_of(self, records: Records) -> EdgeBatch:
         batch = records.batch(self.bipartite)

@@ -73,3 +73,13 @@ def test_losing_every_worker_is_an_error_and_not_a_wait(cluster):
 def test_a_scheduler_that_is_not_there_is_named():
     with pytest.raises(StreamprocError, match="cannot reach the scheduler"):
         streamproc.count(GRAPH, scheduler="nonsense://127.0.0.1:1")
+
+
+@pytest.mark.parametrize("options", [{}, {"spool": False, "exclude": ["0"]}])
+def test_a_workers_warning_about_a_line_reaches_the_result(tmp_path, options):
+    rows = "".join(f"{n} {n + 1}\n" for n in range(500))
+    (tmp_path / "part1.txt").write_text(rows)
+    (tmp_path / "part2.txt").write_text(rows + "zebra 17\n")
+    with pytest.warns(streamproc.StreamprocWarning):
+        (warning,) = streamproc.count(tmp_path, workers=2, **options).warnings
+    assert "part2.txt: labels such as 'zebra'" in warning

@@ -171,8 +171,9 @@ class Run(Generic[Answer]):
                 for failed in (task for task in tasks if task.done() and task.exception()):
                     failed.result()
             for number, task in zip(busy, tasks, strict=True):
-                shards[number], self._saved[number], report = task.result()
+                shards[number], self._saved[number], report, origin_report = task.result()
                 source.take_report(number, report)
+                source.origin.take_report(number, origin_report)
             if not all(shard.done for shard in shards):
                 self._save()
             self._observe()
