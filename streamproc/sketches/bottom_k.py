@@ -61,11 +61,13 @@ class BottomKSample:
     priority = uniform variate / weight, its inclusion probability is min(1, weight · threshold).
     """
 
-    def __init__(self, capacity: int | None) -> None:
+    def __init__(self, capacity: int | None, expected: int = 0) -> None:
+        """The table starts with room for the `expected` edges, which spares it growing."""
         self.capacity = 1 << 40 if capacity is None else capacity
         self._per_rank = np.zeros(_UNLIMITED, np.int32)
         self._state = np.array([_UNLIMITED, 0, 0, 0, 0, 0], np.int64)
-        self._hold(allocate(_FIRST_SLOTS, SLOT), np.empty(0, STAMP))
+        self._stamps = np.empty(0, STAMP)
+        self._hold(allocate(max(self._slots_for(expected), _FIRST_SLOTS), SLOT), self._stamps)
 
     def __len__(self) -> int:
         return int(self._state[LIVE])

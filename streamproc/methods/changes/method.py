@@ -35,8 +35,8 @@ from streamproc.sketches.bottom_k import BottomKSample
 
 
 class UniformSample(Collector):
-    def __init__(self, budget: int, key: np.uint64) -> None:
-        self.sample, self._key = BottomKSample(budget), key
+    def __init__(self, budget: int, key: np.uint64, expected: int = 0) -> None:
+        self.sample, self._key = BottomKSample(budget, expected), key
 
     def add(self, batch: EdgeBatch) -> None:
         self.sample.add(batch, edge_uniforms(batch.u, batch.v, self._key))
@@ -113,7 +113,8 @@ class FindChanges(Method[Changes]):
             passes = side_by_side(count=count, search=self._search.collector())
         else:
             key = derive_seed(self._seed, "changes")
-            passes = side_by_side(uniform=UniformSample(self._budget, key))
+            usual = self.history.hosts.usual()[1] if self.history and not self._counts else 0
+            passes = side_by_side(uniform=UniformSample(self._budget, key, int(usual)))
         return passes and _NewOnly(passes, self._known, self.history.nbytes if self.history else 0)
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
