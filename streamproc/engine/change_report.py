@@ -85,6 +85,11 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
             f"the baseline's filter is full, and hides {known.false_positive_rate:.0%} of the new "
             f"edges and hosts: raise baseline_edges above {round(known.seen.key_count(), -3):,.0f}"
         )
+    if changes.after_gap:
+        yield (
+            "traffic from a gap of over a window between results, or from before a change of "
+            "input, was taken as known, so an attack that began then is missed"
+        )
     if changes.crowded:
         yield (
             f"the hosts' past has room for {MAX_HOSTS:,} busy hosts at a time, and there were "

@@ -8,7 +8,7 @@ silence: the reader goes on from the log's start, and lists the gap.
 import logging
 from collections import deque
 from contextlib import suppress
-from operator import itemgetter
+from operator import ge, itemgetter
 from typing import cast
 
 import numpy as np
@@ -117,16 +117,16 @@ class FlowReader:
         return bool(self._uncommitted)
 
     def commit(self) -> None:
-        """Commit all batches so far. During a rebalance the next owner reads them again instead."""
-        moved, self._uncommitted = self._uncommitted, set()
+        """Commit all batches so far. If a rebalance refuses that, they stay `uncommitted`."""
         name, ids = self._link.topic.name, f"{self.known.id} {self._edge_topic_id}"
-        offsets = [TopicPartition(name, p, self._positions[p], ids) for p in moved]
+        offsets = [TopicPartition(name, p, self._positions[p], ids) for p in self._uncommitted]
         try:
             self._consumer.commit(offsets=offsets, asynchronous=False)
+            self._uncommitted.clear()
         except KafkaException as failure:
             if failure.args[0].code() not in _REBALANCING:
                 raise self._link.error("commit offsets of", failure.args[0]) from None
-            log.info("the group is rebalancing, so some records will be read again")
+            log.info("the group is rebalancing, so some records may be read again")
 
     def lag(self) -> int:
         """Return the number of messages that wait in this member's partitions."""
@@ -199,7 +199,7 @@ class FlowReader:
             self._consumer.incremental_assign([at])
 
     def _probe(self) -> None:
-        """At most once a second, record the partitions' end offsets and the group's unread count.
+        """At most once a second, record the partitions' end offsets and the group's progress.
 
         Raise if the topic was recreated, which a fetch does not show, as it can still succeed.
         """
@@ -207,10 +207,16 @@ class FlowReader:
             with self._probes.turn(), suppress(BrokerError):  # the consumer reports an outage
                 moment, ends = now_ms(), self._admin.written_ends(self._check_identity())
                 self._past_ends.append((moment, ends))
-                done = self._admin.committed(self._group, len(ends))
-                unread = max(sum(ends) - sum(map(max, self._admin.starts(len(ends)), done)), 0)
+                committed = self._admin.committed(self._group, len(ends))
+                done = list(map(max, self._admin.starts(len(ends)), committed))
+                read = (then // 1000 for then, past in self._past_ends if all(map(ge, done, past)))
                 self._check_identity()
-                self.known = replace(self.known, checked_at=moment // 1000, unread=unread)
+                self.known = replace(
+                    self.known,
+                    checked_at=moment // 1000,
+                    unread=max(sum(ends) - sum(done), 0),
+                    read_until=max(read, default=self.known.read_until),
+                )
 
     def _check_identity(self) -> int:
         """Raise if the topic has been replaced. Return its number of partitions."""

@@ -56,6 +56,17 @@ def test_after_a_long_outage_or_another_filter_the_network_does_not_look_new():
         assert new_among(known, 0, 5000) == 0
 
 
+def test_a_gap_is_told_for_one_window_and_to_a_successor():
+    history, told = fresh(), []
+    replay(history, START, seen(0, 100, START))
+    for minutes in (50, 100, 190, 240, 260):
+        history, saved = fresh(), history.to_arrays()
+        history.merge(saved)
+        replay(history, now := START + 60_000 * minutes, seen(0, 100, now))
+        told.append(history.is_after_gap)
+    assert told == [False, False, True, True, False]
+
+
 def test_a_topic_that_begins_empty_is_learnt_until_it_stops_filling():
     history = fresh()
     replay(history, START)

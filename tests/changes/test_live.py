@@ -2,6 +2,8 @@
 
 import time
 
+import pytest
+
 from tests.changes.planted import END, background, botnet, write_log
 from tests.changes.test_service import BOTNET, USUAL, WATCHING, assert_names_the_botnet, seen_now
 from tests.lab import eventually
@@ -38,6 +40,20 @@ def test_a_trial_record_and_then_silence_are_not_a_baseline(lab, start):
     assert (silent["baseline"], silent["findings"]) == (0, None)
     eventually(lambda: seen_now(lab, url, USUAL) or service.metric("findings_on"))
     assert not any(result["findings"] for result in lab.results(url))
+
+
+@pytest.mark.parametrize("outage", [5400, 4 * 3600])
+def test_results_warn_of_what_an_outage_made_known_unjudged(lab, start, tmp_path, outage):
+    ago, url = END - int(time.time()) + outage, lab.create()
+    history = write_log(tmp_path / "log.csv", *((USUAL, ago + 1800 * n) for n in range(60)))
+    seen_now(lab, url, botnet(200, 5), ago=4000)
+    seen_now(lab, url, USUAL + botnet(200, 5))
+    start("serve", url, *WATCHING, "--baseline", "1d", "--history-from", history)
+    full = eventually(lambda: lab.results(url))[0]
+    seen_now(lab, url, USUAL[:1])
+    for result in full, eventually(lambda: lab.results(url, "live"))[0]:
+        assert result["findings"] == []
+        assert "an attack that began then" in str(result["warnings"])
 
 
 def test_a_star_among_more_new_edges_than_the_budget_brings_one_full_run(lab, start, tmp_path):

@@ -9,11 +9,15 @@ from copy import copy
 
 import numpy as np
 import pytest
+from confluent_kafka import Consumer, KafkaError, KafkaException
 from prometheus_client import CollectorRegistry
 
 import streamproc
+from streamproc.clock import spell_time
 from streamproc.engine.execution.progress import Interrupted
 from streamproc.kafka.address import Topic
+from streamproc.kafka.admin import Admin
+from streamproc.kafka.edge_topic.status import FlowTopic, StatusStore
 from streamproc.service.ingest.follower import Follower
 from streamproc.service.ingest.metrics import IngestMetrics
 from streamproc.service.lifecycle import Heartbeat
@@ -21,7 +25,7 @@ from streamproc.service.settings import Settings
 from streamproc.service.watches import announcing_window
 from tests.flows import HOUR, flows
 from tests.formats.writers import protobuf
-from tests.lab import SMALL_FETCHES, eventually
+from tests.lab import SMALL_FETCHES, eventually, name_of
 
 
 def star(hub, size):
@@ -267,6 +271,40 @@ def test_retention_that_overtakes_a_running_follower_is_counted(feed):
     edges, warnings = feed.count()
     assert (lost > 5000, edges) == (True, 6120 - lost)
     assert f"up to {lost:,} messages were removed" in warnings
+
+
+def test_a_follower_that_is_behind_is_warned_of_until_it_has_caught_up(feed, monkeypatch):
+    def five_minutes_back(status):
+        for name, topic in status.flow_topics.items():
+            status.flow_topics[name] = FlowTopic(topic.id, 1, then, 0, then)
+
+    feed.send(FIRST)
+    with feed.followed():
+        feed.await_messages(120)
+    then = int(time.time()) - 300
+    StatusStore(Topic.parse(feed.edges)).update(five_minutes_back)
+    feed.send(SECOND)
+    monkeypatch.setattr("streamproc.kafka.flow_reader._BATCH", 1)
+    with feed.followed():
+        feed.heartbeat.beat = lambda: time.sleep(0.1) or Heartbeat.beat(feed.heartbeat)
+        feed.await_messages(1)
+        edges, warnings = eventually(lambda: "not followed" not in (c := feed.count())[1] and c, 30)
+        assert edges < 620
+        assert f"has been behind a flow topic since {spell_time(1000 * then)}" in warnings
+        monkeypatch.undo()
+        eventually(lambda: feed.count() == (620, ""), 30)
+
+
+def test_a_commit_that_a_rebalance_refuses_is_made_again(feed, monkeypatch):
+    class RefusedOnce(Consumer):
+        def commit(self, **how):
+            del RefusedOnce.commit
+            raise KafkaException(KafkaError(KafkaError.REBALANCE_IN_PROGRESS))
+
+    monkeypatch.setattr("streamproc.kafka.client.Consumer", RefusedOnce)
+    feed.send(FIRST)
+    with feed.followed(group=(group := f"streamproc.{name_of(feed.raw)}")):
+        eventually(lambda: Admin(Topic.parse(feed.raw)).committed(group, 1) == [120], 15)
 
 
 def test_a_partition_that_ends_before_the_committed_offset_is_read_again(feed):

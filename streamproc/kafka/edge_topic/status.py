@@ -21,7 +21,7 @@ from streamproc.kafka.edge_topic.incidents import REPEAT, Incident, incident_war
 
 _MAX_BYTES = 4096  # the broker's default offset.metadata.max.bytes
 _MAX_FLOW_TOPICS = 20
-_TIMEOUT_SECONDS, _STOPPED_SECONDS = 5.0, 60
+_TIMEOUT_SECONDS, _OVERDUE_SECONDS = 5.0, 60
 
 
 class FlowTopic(Struct, frozen=True, array_like=True):
@@ -33,6 +33,8 @@ class FlowTopic(Struct, frozen=True, array_like=True):
     checked_at: int = 0
     unread: int = 0
     """The number of messages that the followers had not committed at `checked_at`."""
+    read_until: int = 0
+    """The followers have committed every message that came before this time."""
 
 
 class FeedStatus(Struct):
@@ -54,10 +56,14 @@ class FeedStatus(Struct):
         """Yield warnings of lost or misdated flows after `since` that affect this window length."""
         recent = (incident for incident in self.incidents if incident.last + 1 > since)
         yield from incident_warnings(incident for incident in recent if incident.affects(window))
-        for checked_at in (flows.checked_at for flows in self.flow_topics.values()):
-            if window and since < checked_at < since + window - _STOPPED_SECONDS:
-                last = spell_time(1000 * checked_at)
+        due = since + window - _OVERDUE_SECONDS if window else 0
+        for flows in (flows for flows in self.flow_topics.values() if flows.checked_at > since):
+            if flows.checked_at < due:
+                last = spell_time(1000 * flows.checked_at)
                 yield f"ingest has not followed a flow topic since {last}, so its flows are missing"
+            elif 0 < flows.read_until < due:
+                last = spell_time(1000 * flows.read_until)
+                yield f"ingest has been behind a flow topic since {last}, so some flows are missing"
         if self.dropped_until and self.dropped_until + 1 > since:
             until = spell_time(1000 * self.dropped_until)
             yield f"ingest had more incidents until {until} than can be listed: see its log"

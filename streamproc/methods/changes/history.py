@@ -81,6 +81,8 @@ class History:
         self._subject = 0
         self._hosts_since = 0
         """When the hosts' figures began to be recorded, if that was later than the edges."""
+        self._unjudged_until = 0
+        """The end of the last step that made edges known which no window had judged."""
         self._keys_learnt: float | None = None
         """The number of keys after the last step, while a topic that began empty is learnt."""
         self._known: Known | None = None
@@ -112,6 +114,11 @@ class History:
         for what it has done before.
         """
         return any((OVER_OWN * dropped > FLOORS).any() for dropped in self.hosts.dropped())
+
+    @property
+    def is_after_gap(self) -> bool:
+        """Whether edges became known unjudged within this window, as they do after an outage."""
+        return self._unjudged_until > max(self.until - self.horizon.window, 0)
 
     @property
     def nbytes(self) -> int:
@@ -158,6 +165,7 @@ class History:
         slices = self.slices
         if replay:
             slices.absorb(replay)
+        skipped = self._patience is not None and self.until < window_start
         self.until = window_start + self.horizon.window
         grew = replay or slices.learning or slices.baseline_grew
         if grew or self._patience is None or not self._known:
@@ -173,6 +181,8 @@ class History:
         self._watched = self.coverage.watched(window_start)
         if was_learning and not self._watched:
             slices.learnt_until = self.until
+        elif was_learning or (skipped and self._watched):
+            self._unjudged_until = self.until
         self._known.seconds = self._watched / 1000
         self._known.learning = slices.learning
         return self._known
@@ -203,6 +213,7 @@ class History:
         return nest("hosts", self.hosts.to_arrays()) | {
             "clock": np.array(clock, np.int64),
             "learnt_until": np.array(self.slices.learnt_until),
+            "unjudged_until": np.array(self._unjudged_until),
             "capacity": np.array(horizon.capacity),
             "coverage": self.coverage.to_array(),
             "ids": self.ids.rows,
@@ -218,6 +229,7 @@ class History:
         arrays = arrays if "clock" in arrays else _upgraded(arrays)
         self.slices.merge(arrays)
         self.slices.learnt_until = max(self.slices.learnt_until, int(arrays.get("learnt_until", 0)))
+        self._unjudged_until = max(self._unjudged_until, int(arrays.get("unjudged_until", 0)))
         self.coverage.merge(arrays["coverage"])
         self._known = None
         until, subject, learning, hosts_since, window = arrays["clock"].tolist()

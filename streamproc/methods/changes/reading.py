@@ -34,6 +34,8 @@ class Changes:
     """Those of the assessment with their ids, once `concluded`. None during the warm-up."""
     crowded: bool = False
     """Whether the history had no room for figures that could matter."""
+    after_gap: bool = False
+    """Whether the history has lately taken edges as known that no window had judged."""
 
 
 def read_whole(
@@ -61,7 +63,8 @@ def concluded(changes: Changes, history: History | None, *, empty: bool) -> Chan
     anomalies = history.conclude(changes.assessment, empty=empty)
     if anomalies:
         anomalies = [a._replace(hosts=allowing_for(changes.known, a.hosts)) for a in anomalies]
-    return replace(changes, anomalies=anomalies, crowded=history.is_crowded)
+    crowded, after_gap = history.is_crowded, history.is_after_gap
+    return replace(changes, anomalies=anomalies, crowded=crowded, after_gap=after_gap)
 
 
 def corrected(estimate: Estimate, known: Known) -> Estimate:

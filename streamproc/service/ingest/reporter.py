@@ -63,8 +63,8 @@ class Reporter:
             known = max(filter(None, (stored, known)), key=lambda t: t.checked_at, default=None)
         if known and known.id != topic_id:
             self.add(FLOWS_RECREATED, known.unread, now - known.checked_at)
-            known = FlowTopic(topic_id, 0, now)
-        self.flow_topic = known or FlowTopic(topic_id, partitions, now)
+            known = FlowTopic(topic_id, 0, now, read_until=now)
+        self.flow_topic = known or FlowTopic(topic_id, partitions, now, read_until=now)
         self._exchange()
         return self.flow_topic
 
@@ -118,5 +118,6 @@ class Reporter:
         status.incidents = others + [each for own in self._incidents.values() for each in own]
         if own := self.flow_topic:
             stored = status.flow_topics.setdefault(self._feed, own)
-            if own.checked_at - stored.checked_at >= _STORE_CHECK_SECONDS * (own.id == stored.id):
+            newer_by = max(own.checked_at - stored.checked_at, own.read_until - stored.read_until)
+            if newer_by >= _STORE_CHECK_SECONDS * (own.id == stored.id):
                 status.flow_topics[self._feed] = own
