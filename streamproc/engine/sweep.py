@@ -98,13 +98,14 @@ class Sweep:
     def _with_earlier_windows(self, ends: Sequence[int]) -> Iterator[int]:
         """Yield the window ends, each after the ends of the whole windows that lead up to it.
 
-        These go back about two baselines at most. The hosts' past covers one, and its oldest window
-        needs a baseline of its own before it, to tell which of its edges were new.
+        These leave no gap after the end before, and go back about two baselines at most. The hosts'
+        past covers one, and its oldest window needs a baseline of its own before it, to tell which
+        of its edges were new.
         """
         window, baseline = self._history.horizon.window, self._history.horizon.baseline
         most = 2 * min(baseline // window, MAX_WINDOWS) + RECENT_WINDOWS + 1
         for before, end in pairwise([(self._timeline.oldest or 0) - window, *ends]):
-            earlier = min((end - before) // window - 1, most)
+            earlier = min((end - before - 1) // window, most)
             yield from range(end - max(earlier, 0) * window, end + 1, window)
 
     def _advance(self, start: int, bounds: Iterable[int]) -> None:

@@ -213,6 +213,13 @@ def test_a_full_table_of_hosts_is_reported_and_raises_no_false_finding(tmp_path,
     assert any("busy hosts" in warning for warning in result.warnings)
 
 
+def test_a_series_learns_of_a_routine_scan_that_falls_between_its_windows(tmp_path):
+    scans = [(links(["scanner"], outsiders(age, 100)), age) for age in (600, 25 * HOUR + 600)]
+    log = office_log(tmp_path, *scans)
+    *_, last = streamproc.series(log, every="90m", **ASKED)
+    assert last.findings == streamproc.count(log, **ASKED).findings == []
+
+
 def test_with_no_room_on_the_disk_the_new_edges_are_still_counted(tmp_path, monkeypatch, caplog):
     log = office_log(tmp_path, BOTNET)
     roomy = streamproc.count(log, **ASKED)
