@@ -67,7 +67,10 @@ class Source(ABC):
         return self
 
     def report(self) -> Any:
-        """Return what a worker's copy has learnt, for `take_report`. It must pickle."""
+        """Return what a worker's copy has learnt, for `take_report`. It must pickle.
+
+        That of the `origin` goes into checkpoints too, so it must be a JSON value.
+        """
         return None
 
     def take_report(self, number: int, report: Any) -> None:  # noqa: B027

@@ -177,3 +177,15 @@ def test_detection_resumes(saving, caplog):
         jobs.detect(STREAM, options, lambda progress: progress.pass_number == 2 and crash())
     assert jobs.detect(STREAM, options).witness == streamproc.detect(GRAPH, at_least=50_000).witness
     assert "resuming from a checkpoint" in caplog.text
+
+
+def test_a_warning_about_a_line_before_the_checkpoint_reaches_the_result(tmp_path, saving):
+    rows = "".join(f"{n} {n + 1}\n" for n in range(500))
+    (logs := tmp_path / "logs").mkdir()
+    for number, text in enumerate([rows, rows + "zebra 17\n", rows, rows]):
+        (logs / f"part{number}.txt").write_text(text)
+    interrupt(logs, at_pass=1, after_records=1600, **saving)
+    result, (_, first_records) = resumed(logs, **saving)
+    (warning,) = result.warnings
+    assert first_records > 1600
+    assert "part1.txt: labels such as 'zebra'" in warning

@@ -54,6 +54,8 @@ class RunState(msgspec.Struct):
     """The shards of the current pass. Empty between passes."""
     pass_size: int = 0
     times: TimesSeen = TimesSeen()
+    source_report: Any = None
+    """What reading has shown so far, such as warnings about lines that a resumed run skips."""
 
 
 @dataclass(frozen=True)
@@ -241,6 +243,7 @@ class Run(Generic[Answer]):
             return
         self._charge_time()
         self.state.plan = self._source.plan()
+        self.state.source_report = self._source.origin.report()
         shards = self._saved | {n: collector.to_arrays() for n, collector in (here or {}).items()}
         arrays = nest("method", self._method.to_arrays())
         for number, saved in shards.items():
@@ -256,6 +259,8 @@ class Run(Generic[Answer]):
         if differing := [name for name in names if asked.get(name) != saved.question.get(name)]:
             raise SourceChangedError(f"it belongs to other settings ({', '.join(differing)})")
         self._source.resume(saved.plan)
+        if saved.source_report:
+            self._source.origin.take_report(0, saved.source_report)
         self._method.restore(unnest("method", snapshot.arrays))
         for number in range(len(saved.shards)):
             if arrays := unnest(f"{_SHARD_ARRAYS}{number}", snapshot.arrays):
