@@ -14,6 +14,7 @@ from streamproc.methods.changes.findings.anomalies import MAX_ANOMALIES, Anomaly
 from streamproc.methods.changes.findings.figures import PEERS
 from streamproc.methods.changes.findings.past import LEAST_KEPT, MAX_HOSTS
 from streamproc.methods.changes.groups import MAX_NAMED, DenseGroup
+from streamproc.methods.changes.history import WARM_UP_WINDOWS
 from streamproc.methods.changes.reading import Changes
 from streamproc.methods.names import LabelTable
 from streamproc.sources.hosts.matching import HostSet
@@ -80,6 +81,12 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
         yield f"there are no records in the {wanted} before the window, so every edge looks new"
     elif short:
         yield f"the logs cover less than {wanted} before the window, so old edges may look new"
+    warm = not short or known.seconds >= WARM_UP_WINDOWS * (options.window or 0)
+    if warm and changes.anomalies is None and not on_topic:
+        yield (
+            "findings were not looked for: the temporary folder has no room (set TMPDIR), or the "
+            "run went on from an older release's checkpoint"
+        )
     if known.false_positive_rate > _FULL_FILTER:
         yield (
             f"the baseline's filter is full, and hides {known.false_positive_rate:.0%} of the new "

@@ -227,6 +227,7 @@ def test_with_no_room_on_the_disk_the_new_edges_are_still_counted(tmp_path, monk
     result = streamproc.count(log, **ASKED)
     assert (result.new, result.baseline, result.findings) == (roomy.new, roomy.baseline, None)
     assert "there are no findings" in caplog.text
+    assert any("findings were not looked for" in warning for warning in result.warnings)
 
 
 def test_serve_names_the_hosts_that_a_series_does_at_the_next_live_result(lab, start, tmp_path):
