@@ -18,6 +18,7 @@ from streamproc.errors import InputError, UsageError
 from streamproc.kafka.address import is_topic
 from streamproc.methods.changes.history import History
 from streamproc.methods.changes.history_pass import Baseline
+from streamproc.sources.hosts.filtering import FILTER_ADVICE
 from streamproc.sources.spool.timeline import Timeline
 
 MAX_POINTS = 10_000
@@ -42,12 +43,19 @@ def count_series(
         assert stream.window
         length, last, oldest = stream.window.length, stream.window.end, timeline.oldest
         if oldest is None or length is None:
-            raise InputError("--every needs records with times, and there are none")
+            filters = options.exclude or options.only or options.exclude_ports
+            advice = f" that the filters keep: {FILTER_ADVICE}" if filters else ""
+            raise InputError(f"--every needs records with times, and there are none{advice}")
         points = range(last or newest, oldest - 1, -max(round(1000 * every), 1))[::-1]
         if not 0 < len(points) <= MAX_POINTS:
             raise UsageError(
                 f"the records run from {iso_time(oldest)} to {iso_time(newest)}, "
                 f"which gives {len(points):,} points; there must be 1 to {MAX_POINTS:,}"
+            )
+        if points[-1] - length > newest:
+            warnings.append(
+                f"the records end at {iso_time(newest)}, before the last window begins: "
+                "if that is a surprise, check --as-of and --timezone"
             )
         history = History(horizon_of(options)) if options.baseline else None
         ends: Iterable[int] = (

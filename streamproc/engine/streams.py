@@ -66,7 +66,8 @@ def open_stream(
         spool = spool and options.spool is not False
         # The spool stands in for a pipe's later passes, but a checkpoint needs its bytes' digest.
         read_once = once or (spool and not options.checkpoint_dir)
-        source = FileSource(names, options.reading(times=bool(window)), once=read_once)
+        timed = bool(window)
+        source = FileSource(names, options.reading(times=timed), once=read_once, timed=timed)
     else:
         if options.exclude_ports:
             raise UsageError(

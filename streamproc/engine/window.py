@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamproc.clock import CLOCK_SKEW_MS, now_ms
-from streamproc.errors import InputError
+from streamproc.formats.records import no_times
 from streamproc.graph.arrays import Arrays
 from streamproc.graph.batch import NO_TIME, EdgeBatch
 from streamproc.methods.contract import Collector, Space
@@ -38,10 +38,7 @@ class Window:
         if not len(batch):
             return batch
         if batch.time is None:
-            raise InputError(
-                "a window needs times, and this input has none that is recognised. "
-                "Name the time as a third column: --columns SOURCE,DESTINATION,TIME"
-            )
+            raise no_times()
         batch = batch.without(batch.time == NO_TIME, UNTIMED)
         assert batch.time is not None
         if self.end is not None and not self.open_ended:

@@ -33,6 +33,13 @@ def no_ports(description: str) -> InputError:
     )
 
 
+def no_times() -> InputError:
+    return InputError(
+        "a window needs times, and this input has none that is recognised. "
+        "Name the time as a third column: --columns SOURCE,DESTINATION,TIME"
+    )
+
+
 class Fault(NamedTuple):
     """A malformed record."""
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from streamproc.errors import InputError
 from streamproc.formats.options import ReadOptions
-from streamproc.formats.records import NO_ADDRESS, Layout, NoEdgesError, Records, no_ports
+from streamproc.formats.records import NO_ADDRESS, Layout, NoEdgesError, Records, no_ports, no_times
 from streamproc.graph.batch import EdgeBatch
 from streamproc.sources.archives import is_archive, members_of
 from streamproc.sources.blocks import ParseContext
@@ -38,7 +38,8 @@ class FileSource(Source):
     """The files that exist when it is made, each recognised on its own.
 
     Pipes are spooled to a temporary file, unless `once` promises a single pass. Without
-    `verify`, no file is read through to check the number of edges that it promises.
+    `verify`, no file is read through to check the number of edges that it promises. With
+    `timed`, a file whose edges have no times is refused by name.
     """
 
     def __init__(
@@ -48,9 +49,10 @@ class FileSource(Source):
         *,
         once: bool = False,
         verify: bool = True,
+        timed: bool = False,
     ) -> None:
         options.check()
-        self._options = options
+        self._options, self._timed = options, timed
         self._held: list[File | Pipe] = []
         """All that must be closed, which includes archives and the files left out."""
         self.parts: list[Part] = []
@@ -207,6 +209,8 @@ class FileSource(Source):
                     self.note(part, records.warnings)
                     if self._options.exclude_ports and len(records) and records.ports is None:
                         raise no_ports(part.description)
+                    if self._timed and len(batch) and batch.time is None:
+                        raise no_times()
                     yield records, Chunk(batch, later if left is None else [left, *later])
 
     def _splits(self, index: int, pieces: int) -> list[Split]:

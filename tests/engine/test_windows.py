@@ -56,6 +56,21 @@ def test_a_window_without_times_is_refused():
         streamproc.count(PAIRS, window="1h")
 
 
+def test_the_one_file_without_times_is_named(log):
+    (log.parent / "untimed.csv").write_text("a,b\n1,2\n2,3\n")
+    with pytest.raises(InputError, match=r"untimed\.csv: a window needs times"):
+        streamproc.count(log.parent, window="1h")
+
+
+def test_a_series_says_why_its_windows_are_empty(log):
+    with pytest.raises(InputError, match="none that the filters keep"):
+        list(streamproc.series(log, every="1h", only=["nobody"]))
+    with pytest.warns(streamproc.StreamprocWarning, match="before the last window begins"):
+        list(streamproc.series(log, every="1h", as_of=NEWEST + 3601))
+    *_, last = streamproc.series(log, every="1h", as_of=NEWEST + 3600)
+    assert last.warnings == []
+
+
 def test_each_point_of_a_series_is_the_count_of_its_window(log):
     options = Options.checked({"columns": "a,b,when", "window": "1h", "budget": 3000})
     series = list(count_series(log, options, every=1800))
