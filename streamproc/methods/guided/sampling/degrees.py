@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamproc.graph.arrays import Bytes, Floats, Indices
+from streamproc.graph.memory import allocate, blocks
 from streamproc.graph.numbering import gather, tally
 
 CLASSES = 256
@@ -32,20 +33,26 @@ class DegreeScale(NamedTuple):
     def fit(cls, hits: Indices, rate: float, max_hubs: int) -> Self:
         """Return a scale with at most `max_hubs` hubs, and a floor fitted to the other nodes."""
         nodes_by_hits = tally(hits, int(hits.max(initial=0)) + 1)
-        nodes_with_at_least = np.append(np.cumsum(nodes_by_hits[::-1])[::-1], 0)
-        hub_hits = max(2, int(np.argmax(nodes_with_at_least <= max_hubs)))
-        ordinary_hits = np.arange(len(nodes_by_hits))[:hub_hits]
-        ends = nodes_by_hits[:hub_hits] * ordinary_hits
+        values = np.flatnonzero(nodes_by_hits)  # far fewer than the largest, for a star
+        nodes = nodes_by_hits[values]
+        too_common = np.cumsum(nodes[::-1])[::-1] > max_hubs
+        hub_hits = max(2, int(values[too_common].max(initial=0)) + 1)
+        ordinary_hits = values[values < hub_hits]
+        ends = nodes[: len(ordinary_hits)] * ordinary_hits
         other_hits_at_an_end = float((ends * (ordinary_hits - 1)).sum() / max(ends.sum(), 1))
         return cls(rate, hub_hits, _FLOOR_MARGIN * (1 + other_hits_at_an_end / rate))
 
     def classes(self, hits: Indices, less: int = 0) -> Bytes:
         """Return each node's degree class, after taking `less` from its hits."""
-        possible = np.arange(hits.max(initial=0) + 1) - less
+        by_hits = allocate(int(hits.max(initial=0)) + 1, np.uint8)
         # The first hit only shows that the node exists, so it stands for no more than the floor.
-        guess = np.maximum((possible - 1) / self.rate + min(self.floor, 1 / self.rate), self.floor)
-        steps = np.rint(_CLASSES_PER_OCTAVE * np.log2(guess / self.floor)).clip(0, CLASSES - 1)
-        return gather(np.where(possible >= self.hub_hits, steps, 0).astype(np.uint8), hits)
+        first = min(self.floor, 1 / self.rate)
+        for rows in blocks(len(by_hits)):
+            possible = np.arange(rows.start, rows.stop) - less
+            guess = np.maximum((possible - 1) / self.rate + first, self.floor)
+            steps = np.rint(_CLASSES_PER_OCTAVE * np.log2(guess / self.floor)).clip(0, CLASSES - 1)
+            by_hits[rows] = np.where(possible >= self.hub_hits, steps, 0)
+        return gather(by_hits, hits)
 
 
 def degree_at_most(hits: Floats | float, rate: float) -> Floats:
