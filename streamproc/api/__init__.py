@@ -108,8 +108,10 @@ def _options(edges: Edges, keywords: Mapping[str, Any]) -> Options:
             values[name] = [host.label if isinstance(host, Host) else host for host in hosts]
     if hasattr(values.get("columns"), "__array__"):  # such as a pandas Index
         values["columns"] = list(values["columns"])
-    if isinstance(only := values.get("only"), Set) or getattr(only, "shape", None) == (0,):
-        values["only"] = iter(values["only"])  # refused if empty, whereas [] means no filter
+    if getattr(only := values.get("only"), "shape", None) == (0,):
+        values["only"] = iter(())  # refused, whereas [] means no filter
+    elif isinstance(only, Set) and not only:
+        warn(["only= is an empty set, which is taken for no filter"], depth=2)
     options = Options.checked(values)
     naive = options.as_of and options.as_of != parse_moment(values["as_of"], "Etc/GMT-1")
     if naive and not values.get("timezone") and (zones := time_zones(edges) - {"UTC"}):

@@ -119,7 +119,6 @@ def test_a_doubtful_reading_gets_a_warning(edges, message, pairs):
         (F.groupby("src").agg(list), {}, "holds list"),
         (ODD.who.value_counts(), {}, "two columns"),
         (F, {"only": F.src[F.src < 0]}, "the list is empty"),
-        (F, {"only": set()}, "the list is empty"),
         (F, {"exclude": F.src == 3}, "is no host"),
         (F, {"exclude": pl.col("src") == 3}, "is no host"),
         (F, {"exclude": lambda node: node == 3}, "is no host"),
@@ -233,6 +232,11 @@ def test_a_naive_end_beside_zoned_times_gets_a_warning(table):
     assert issued[0].filename == __file__
     for end in ({"as_of": BERLIN.t[100]}, {"as_of": TIMES[100], "timezone": BERLIN.t.dt.tz}):
         assert cycles(table, window="2h", **end) == brute_force(PAIRS[40:101])
+
+
+def test_an_empty_set_is_no_filter_and_gets_a_warning():
+    with pytest.warns(StreamprocWarning, match="taken for no filter"):
+        assert cycles(F, only=set()) == CYCLES
 
 
 def test_edges_paired_with_numbers_get_a_warning():
