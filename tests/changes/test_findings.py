@@ -131,6 +131,11 @@ def test_a_routine_burst_hides_no_sweep_by_one_of_its_members(tmp_path):
     assert found.hubs == BOTS[:1]
 
 
+def test_a_newcomer_at_the_edge_of_a_routine_burst_is_no_finding(tmp_path):
+    cdn = [at(age, links(BOTS, outsiders(f"cdn{age}", 16))) for age in (0, 24)]
+    assert findings_in(tmp_path, *cdn, at(0, links(DESKS[-1:], outsiders("cdn0", 4)))) == []
+
+
 def test_a_weaker_finding_does_not_swallow_a_star_that_touches_its_hub(tmp_path):
     sweep, star = links(BOTS[:2], outsiders("swept", 30)), links(BOTS, CONTROLLERS[:1])
     found = findings_in(tmp_path, at(0, sweep + star))

@@ -106,13 +106,12 @@ def _dense(
         if not (unexplained[block.hubs].any() or unexplained[block.members].any()):
             continue
         unexplained[block.hubs] = False
-        if scores.is_routine(block.members):  # only members with surprising peer counts stay
-            members = block.members[unexplained[block.members]]
-            unexplained[members] = scores.surprise(members)[:, PEERS] >= 1
+        touching = np.zeros_like(unexplained)
+        touching[block.members] = touching[finder.peers(block.hubs)] = True
+        followers = np.flatnonzero(touching & unexplained)
+        if scores.is_routine(block.members):  # only hosts with surprising peer counts stay
+            unexplained[followers] = scores.surprise(followers)[:, PEERS] >= 1
         else:
-            touching = np.zeros_like(unexplained)
-            touching[block.members] = touching[finder.peers(block.hubs)] = True
-            followers = np.flatnonzero(touching & unexplained)
             stronger = scores.highest(followers) > scores.highest(block.hubs).max()
             if stronger.sum() < _LEAST_FOLLOWERS:  # so few touch the block by chance
                 followers = followers[~stronger]
