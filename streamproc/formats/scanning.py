@@ -165,7 +165,8 @@ def may_hold(data: Bytes, spans: int, a: int, b: int) -> bool:
     """Whether either byte may be in the data. If the spans are few, it does not look."""
     if len(data) > STRIDE * spans:
         return True
-    found = 0
-    for at in range(0, len(data), STRIDE):
-        found |= marks(data, at, len(data), a) | marks(data, at, len(data), b)
-    return found != 0
+    whole = len(data) - len(data) % STRIDE
+    for at in range(0, whole, STRIDE):
+        if matches(data, at, a) | matches(data, at, b):
+            return True
+    return bool(marks(data, whole, len(data), a) | marks(data, whole, len(data), b))

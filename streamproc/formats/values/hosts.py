@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamproc.formats.scanning import IS_HEX, QUOTE, SPACE, STRIDE, count_bits, marks, peek
+from streamproc.formats.scanning import IS_HEX, QUOTE, SPACE, STRIDE, count_bits, matches, peek
 from streamproc.graph.arrays import Bytes, Flags, Ints
 from streamproc.graph.jit import inline, kernel, lean_kernel
 from streamproc.graph.labels import Labels
@@ -107,9 +107,12 @@ def _split(data: Bytes, start: int, end: int) -> tuple[int, int, int]:
 @inline
 def _is_bare(data: Bytes, start: int, end: int) -> bool:
     """Whether the field is surely a plain address. Nearly every plain address passes."""
-    dots, colons = marks(data, start, end, _DOT), marks(data, start, end, _COLON)
-    others = marks(data, start, end, _COMMA) | marks(data, start, end, _EQUALS)
-    others |= marks(data, start, end, _HASH) | marks(data, start, end, _OPEN)
+    if start + STRIDE > len(data):
+        return False
+    span = (1 << min(end - start, STRIDE)) - 1
+    dots, colons = matches(data, start, _DOT) & span, matches(data, start, _COLON) & span
+    others = matches(data, start, _COMMA) | matches(data, start, _EQUALS)
+    others = (others | matches(data, start, _HASH) | matches(data, start, _OPEN)) & span
     ipv4 = (colons == 0) & (count_bits(dots) <= 3) & (end - start <= _LONGEST_IPV4)
     ipv6 = (dots == 0) & (end - start <= STRIDE)
     return (others == 0) & (ipv4 | ipv6)
