@@ -2,7 +2,9 @@
 
 import subprocess
 import threading
-from contextlib import ExitStack
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ import pytest
 import streamproc
 from streamproc.demo.broker import LocalBroker, free_port
 from streamproc.errors import BrokerError
+from streamproc.kafka.address import Topic
+from streamproc.kafka.admin import Admin
 from tests.lab import SMALL_FETCHES, Lab, eventually, name_of, start_or_skip
 from tests.processes import run
 from tests.runs import answer_of, count_with
@@ -60,6 +64,28 @@ def secure(lab, certificate, tmp_path):
     )
     url = f"kafka://127.0.0.1:{SECURE_PORT}/{name_of(lab.url())}"
     return url, "--config", tmp_path / "secure.toml"
+
+
+def test_reading_offsets_survives_the_election_of_a_groups_coordinator(broker, lab):
+    """A new broker answers NOT_COORDINATOR while it makes its offsets topic."""
+    topic, read = Topic.parse(lab.filled(SMALL)), []
+
+    def read_until_stored(group):
+        admin, deadline = Admin(topic.impatient()), time.monotonic() + 60
+        while 7 not in read and time.monotonic() < deadline:
+            with suppress(BrokerError):
+                read.extend(admin.committed(group, 1))
+
+    def stored():
+        with suppress(BrokerError):
+            Admin(topic).set_offset_metadata("a", "text", 7)
+            return True
+
+    with ThreadPoolExecutor() as pool:
+        readers = [pool.submit(read_until_stored, group) for group in "abcd"]
+        eventually(stored)
+    assert [reader.exception() for reader in readers] == [None] * 4
+    assert 7 in read
 
 
 def test_sasl_over_tls_works_through_the_settings(secure, lab, start, tmp_path):

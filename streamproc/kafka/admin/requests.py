@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from typing import Any
 
-from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka import Consumer, KafkaError, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient
 
 from streamproc.errors import BrokerError, InputError
@@ -64,6 +64,7 @@ class Requests:
     def __init__(self, topic: Topic) -> None:
         self._link = Link(topic)
         self._client = self._link.admin()
+        self._consumers: dict[str, Consumer] = {}
         self._time_limit = min(topic.timeout, _FIRST_CONTACT_SECONDS)
 
     def ask(
@@ -104,6 +105,25 @@ class Requests:
                 problem = problem or "no answer from the broker"
                 raise self._link.error(action, f"{problem} in {self._time_limit:g} s")
             time.sleep(_RETRY_SECONDS)
+
+    def committed(self, group: str, wanted: list[TopicPartition], seconds: float) -> Future[Any]:
+        """Return the group's offsets as a finished request, read by a consumer that never joins.
+
+        The admin client's own request crashes the process if the group's coordinator has just
+        moved, as it does whenever that broker stops (librdkafka 2.4 to 2.16 at least).
+        """
+        if group not in self._consumers:
+            self._consumers[group] = self._link.consumer({"group.id": group})
+        answer, consumer = Future[Any](), self._consumers[group]
+        try:
+            answer.set_result(consumer.committed(wanted, seconds))
+        except KafkaException as failure:
+            answer.set_exception(failure)
+        # A refused group shows only as a timeout and an event.
+        errors = [error for event in consumer.consume(100, 0) if (error := event.error())]
+        if errors and answer.exception():
+            raise KafkaException(errors[-1])
+        return answer
 
     def _attempt(self, request: Request, seconds: float, allowed: float) -> list[Any]:
         """Send once and wait. If a connection fails, give up after a tenth of `allowed` seconds."""

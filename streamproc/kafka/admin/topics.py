@@ -15,7 +15,7 @@ from confluent_kafka.admin import ConfigResource, OffsetSpec, ResourceType
 from streamproc.errors import AccessError, UsageError
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin.creation import Creation, default_replication
-from streamproc.kafka.admin.requests import MissingTopicError, Request, Requests
+from streamproc.kafka.admin.requests import MissingTopicError, Requests
 from streamproc.kafka.admin.state import TopicState
 
 _OFFSETS_TOPIC = "__consumer_offsets"
@@ -97,10 +97,12 @@ class Admin:
         """Store a text with an offset in partition 0, for a group that has no members."""
         at = TopicPartition(self.topic.name, 0, offset, text)
         new = [ConsumerGroupTopicPartitions(group, [at])]
-        self._group_offsets(
+        action = f"commit an offset of the group {group} in"
+        (answer,) = self._requests.ask(
             lambda client, s: client.alter_consumer_group_offsets(new, request_timeout=s).values(),
-            f"commit an offset of the group {group} in",
+            action,
         )
+        self._checked(answer.topic_partitions, action)
 
     def brokers(self) -> int:
         """Return the number of live brokers."""
@@ -158,18 +160,17 @@ class Admin:
         wanted = [TopicPartition(self.topic.name, p) for p in range(partitions)]
         if not self._may_have_groups():
             return wanted
-        asked = [ConsumerGroupTopicPartitions(group, wanted)]
-        return self._group_offsets(
-            lambda client, s: client.list_consumer_group_offsets(asked, request_timeout=s).values(),
-            f"read the offset of the group {group} in",
+        action = f"read the offset of the group {group} in"
+        (offsets,) = self._requests.ask(
+            lambda _, s: [self._requests.committed(group, wanted, s)], action
         )
+        return self._checked(offsets, action)
 
-    def _group_offsets(self, request: Request, action: str) -> list[TopicPartition]:
-        (answer,) = self._requests.ask(request, action)
-        for offset in answer.topic_partitions:
+    def _checked(self, offsets: list[TopicPartition], action: str) -> list[TopicPartition]:
+        for offset in offsets:
             if offset.error:
                 raise self._requests.error(action, offset.error)
-        return sorted(answer.topic_partitions, key=lambda offset: offset.partition)
+        return sorted(offsets, key=lambda offset: offset.partition)
 
     def _description(self, name: str = "") -> Any:
         def missing() -> None:
