@@ -157,7 +157,7 @@ def _table_readers(head: bytes, options: ReadOptions) -> Iterator[Reader]:
     for header in dict.fromkeys((options.header, False)):
         with suppress(InputError):
             reader = line_reader(head, replace(options, header=header), thorough=True)
-            if options.format or options.numbered or reader.choice.names:
+            if options.format or options.numbered or reader.header:
                 yield replace(reader, options=options)
     if flows := address_table_reader(head, options, thorough=True):
         yield flows
@@ -192,5 +192,7 @@ def _parse_any_framing(reader: Reader, messages: list[bytes]) -> Records:
     still_bad = dict(_parse(other, messages).faults)
     # A message that is whole in the other framing is better described by its fault there.
     saved = {i for i, _ in records.faults if still_bad.get(i, FOREIGN_SCHEMA) == FOREIGN_SCHEMA}
+    if not saved:
+        return records
     rest = _parse(reader, [b"" if i in saved else m for i, m in enumerate(messages)])
     return Records.join([rest, _parse(other, [m * (i in saved) for i, m in enumerate(messages)])])

@@ -22,7 +22,6 @@ class FrameSource(RowSource):
 
     def __init__(self, frame: Any, options: ReadOptions) -> None:
         table, ends_first, warnings = as_arrow(frame, options)
-        table = pa.table(list(map(_periods_as_times, table.columns)), table.column_names)
         table = table if options.columns else _timestamps_last(table)
         options = replace(options, columns=_by_position(options.columns, table.column_names))
         if (ends_first or table.num_columns == 2) and not options.columns:
@@ -74,16 +73,6 @@ def _by_position(given: tuple[str, ...] | None, names: list[str]) -> tuple[str, 
     if given and set(given) <= set(names) and any(name.isdecimal() for name in given):
         return tuple(str(names.index(name) + 1) for name in given)
     return given
-
-
-def _periods_as_times(column: Any) -> Any:
-    """Return pandas periods as their starts. Their ordinals would be taken for epoch seconds."""
-    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
-    if getattr(kind, "extension_name", None) != "pandas.period":
-        return column
-    periods = column.combine_chunks()
-    periods = periods if kind == column.type else periods.dictionary_decode()
-    return pa.array(periods.to_pandas().dt.to_timestamp())
 
 
 def _timestamps_last(table: Any) -> Any:

@@ -170,7 +170,7 @@ def _refuse_matrix(frame: Any, options: ReadOptions) -> None:
 
 def _table(columns: list[Column]) -> Any:
     table = flat(pa.table([values for _, values in columns], [name for name, _ in columns]))
-    return pa.table(list(map(_spelled, table.columns)), table.column_names)
+    return pa.table([_periods_as_times(_spelled(c)) for c in table.columns], table.column_names)
 
 
 def _spelled(column: Any) -> Any:
@@ -183,6 +183,16 @@ def _spelled(column: Any) -> Any:
     text = np.insert(digits, [8, 12, 16, 20], ord("-"), axis=1)
     missing = raw.is_null().to_numpy(zero_copy_only=False)
     return pa.array(np.ascontiguousarray(text).view("S36").ravel(), pa.binary(), mask=missing)
+
+
+def _periods_as_times(column: Any) -> Any:
+    """Return pandas periods as their starts. Their ordinals would be taken for epoch seconds."""
+    kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+    if getattr(kind, "extension_name", None) != "pandas.period":
+        return column
+    periods = column.combine_chunks()
+    periods = periods if kind == column.type else periods.dictionary_decode()
+    return pa.array(periods.to_pandas().dt.to_timestamp())
 
 
 def _array(values: Any) -> Any:

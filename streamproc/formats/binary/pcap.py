@@ -156,9 +156,8 @@ def _frame_blocks(data: Bytes, big: bool, interfaces: Ints) -> tuple[Ints, int, 
                 if length < 32 or read_number(data, at + 20, 4, big) > length - 32:
                     return packets[:count], at, _BROKEN
                 interface = read_number(data, at + 8, 4 if kind == _PACKET else 2, big)
-                ticks = read_number(data, at + 12, 4, big) << 32 | read_number(
-                    data, at + 16, 4, big
-                )
+                ticks = read_number(data, at + 12, 4, big) << 32
+                ticks |= read_number(data, at + 16, 4, big)
                 start, end = at + 28, at + 28 + read_number(data, at + 20, 4, big)
             if interface >= len(interfaces):
                 return packets[:count], at, _JOINED
@@ -203,10 +202,8 @@ def _read_headers(data: Bytes, packets: Ints, interfaces: Ints) -> Array:
         at = _ip_start(data, packets[i, 1], end, interfaces[link, 0], interfaces[link, 1])
         if at + 20 <= end and peek(data, at) >> 4 == 4:
             fields[0, i], fields[1, i] = at + 12, 4
-            protocol, later_fragment = (
-                peek(data, at + 9),
-                read_number(data, at + 6, 2, True) & 0x1FFF,
-            )
+            protocol = peek(data, at + 9)
+            later_fragment = read_number(data, at + 6, 2, True) & 0x1FFF
             at += 4 * (peek(data, at) & 15)
         elif at + 40 <= end and peek(data, at) >> 4 == 6:
             fields[0, i], fields[1, i] = at + 8, 16
@@ -218,8 +215,6 @@ def _read_headers(data: Bytes, packets: Ints, interfaces: Ints) -> Array:
         else:
             continue
         if at + 4 <= end and not later_fragment and protocol in (_TCP, _UDP, _SCTP):
-            fields[2, i], fields[3, i] = (
-                read_number(data, at, 2, True),
-                read_number(data, at + 2, 2, True),
-            )
+            fields[2, i] = read_number(data, at, 2, True)
+            fields[3, i] = read_number(data, at + 2, 2, True)
     return fields

@@ -47,6 +47,10 @@ class TableReader(Reader):
     """The start of a comment that would set new columns."""
     respell: Callable[[bytes], bytes] | None = None
 
+    @property
+    def header(self) -> tuple[str, ...]:
+        return self.choice.names
+
     def parse(self, data: bytes, final: bool) -> tuple[Records, int]:
         data = self.respell(data) if self.respell else data
         size = len(data) if final else whole_lines(data)
@@ -148,7 +152,7 @@ class TableReader(Reader):
         if re.fullmatch(self.summaries, line.decode(errors="replace").lstrip("\ufeff").strip()):
             return SUMMARY
         row, ends = self._split(line), self.choice.columns[:2]
-        headless = self.options.header is False and not self.choice.names
+        headless = self.options.header is False and not self.header
         if verdict := None if headless else self._as_header(row, offset):
             return verdict
         words = all(kind_of(cell) in (Kind.NAME, Kind.MISSING) for cell in row)
@@ -157,17 +161,15 @@ class TableReader(Reader):
         return Fault(offset, _STRAY) if stray else None
 
     def _as_header(self, names: list[str], offset: int) -> str | Fault | None:
-        if self.choice.names and list(map(fold, names)) == list(map(fold, self.choice.names)):
+        if self.header and list(map(fold, names)) == list(map(fold, self.header)):
             return HEADER
         found, columns = by_name(names, self.options), self.choice.columns
         if found is None or not is_wording(names):
             return None
-        if not self.choice.names and not self.rules.identifiers:
+        if not self.header and not self.rules.identifiers:
             return Fault(offset, "this may be a header (give --no-header if it is an edge)")
         same = found[:2] == columns[:2] and set(columns.clocks[:1]) <= set(found.clocks)
-        same &= (
-            not self.choice.names or self.choice.contents is None
-        )  # else a table of nodes came first
+        same &= not self.header or self.choice.contents is None  # else a table of nodes came first
         return HEADER if same or self.options.numbered else Fault(offset, _CHANGED)
 
     def _check_directives(self, data: bytes, size: int) -> list[Fault]:

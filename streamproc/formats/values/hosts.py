@@ -2,7 +2,16 @@
 
 import numpy as np
 
-from streamproc.formats.scanning import IS_HEX, QUOTE, SPACE, STRIDE, count_bits, matches, peek
+from streamproc.formats.scanning import (
+    IS_HEX,
+    QUOTE,
+    SPACE,
+    STRIDE,
+    count_bits,
+    matches,
+    peek,
+    span_bits,
+)
 from streamproc.graph.arrays import Bytes, Flags, Ints
 from streamproc.graph.jit import inline, kernel, lean_kernel
 from streamproc.graph.labels import Labels
@@ -109,7 +118,7 @@ def _is_bare(data: Bytes, start: int, end: int) -> bool:
     """Whether the field is surely a plain address. Nearly every plain address passes."""
     if start + STRIDE > len(data):
         return False
-    span = (1 << min(end - start, STRIDE)) - 1
+    span = span_bits(start, end)
     dots, colons = matches(data, start, _DOT) & span, matches(data, start, _COLON) & span
     others = matches(data, start, _COMMA) | matches(data, start, _EQUALS)
     others = (others | matches(data, start, _HASH) | matches(data, start, _OPEN)) & span

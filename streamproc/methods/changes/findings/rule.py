@@ -99,10 +99,13 @@ class Scores:
         routine, tables = 0, self._past.earlier_tables(self._end)
         for rows in blocks(len(peers)):
             hosts = peers[rows][self.figures[peers[rows], CYCLES] > 0]
-            now, precedents = self.figures[hosts, CYCLES], np.zeros(len(hosts), int)
-            for table in tables if len(hosts) else ():
-                then = maximum_in([table], self._ids[hosts], self.known[hosts])[:, CYCLES]
-                crowd = np.count_nonzero(_ROUTINE * table.figures[:, CYCLES] >= np.median(now))
+            if not len(hosts):
+                continue
+            now, ids, known = self.figures[hosts, CYCLES], self._ids[hosts], self.known[hosts]
+            typical, precedents = np.median(now), np.zeros(len(hosts), int)
+            for table in tables:
+                then = maximum_in([table], ids, known)[:, CYCLES]
+                crowd = np.count_nonzero(_ROUTINE * table.figures[:, CYCLES] >= typical)
                 alike = (then <= _ROUTINE * now) | (crowd <= _MORE_HOSTS * len(peers))
                 precedents += (_ROUTINE * then >= now) * (1 + alike)
             routine += int(np.count_nonzero(precedents >= 2))
