@@ -74,3 +74,11 @@ def test_a_topic_that_begins_empty_is_learnt_until_it_stops_filling():
         known = tail(history, START + n, seen(first, last, START))
         assert new_among(known, 0, 3010) == 0
     assert new_among(tail(history, START + 9, seen(4000, 4020, START + 9)), 4000, 4020) == 20
+
+
+def test_only_what_is_dated_before_the_learning_ended_is_a_backlog():
+    history = fresh()
+    replay(history, START + 400, seen(0, 100, START))
+    # A live window ends on a whole second, so it can end before the full run's did.
+    known = tail(history, START, seen(100, 150, START + 399), seen(200, 230, START + 400))
+    assert (new_among(known, 0, 150), new_among(known, 200, 230)) == (0, 30)

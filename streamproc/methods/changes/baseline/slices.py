@@ -69,7 +69,8 @@ class SlicedFilters(Collector):
             return
         times = np.minimum(batch.time, now)
         if self.learnt_until > window_start:
-            times = np.where(times < self.learnt_until, np.minimum(times, window_start - 1), times)
+            backlog = batch.time < self.learnt_until
+            times = np.where(backlog, np.minimum(times, window_start - 1), times)
         oldest, newest = int(times.min()), int(times.max())
         self.baseline_grew |= oldest < window_start
         for kind, begin, stop in (
