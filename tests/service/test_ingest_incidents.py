@@ -130,13 +130,13 @@ def test_a_clock_that_is_ahead_by_more_than_half_the_window_is_corrected(feed):
 
 
 def test_a_backlog_keeps_its_times_and_is_no_fault_but_a_late_arrival_is_one(feed):
-    long_ago = {"age": 2 * HOUR, "timestamp": round(1000 * (time.time() - 2 * HOUR))}
-    feed.send(SECOND, **long_ago)
+    then = int(time.time()) - 2 * HOUR  # fixed, as an arrival is known only to within a probe
+    feed.lab.send(feed.raw, flows(SECOND, then), timestamp=1000 * then)
     feed.send(FIRST)
     with feed.followed(window="1h"):
         feed.await_messages(620)
         assert feed.count() == (120, "")
-        feed.send(star(3, 40), **long_ago)
+        feed.lab.send(feed.raw, flows(star(3, 40), then), timestamp=1000 * then)
         feed.await_messages(660)
         assert feed.affected("late") == 40
     edges, warnings = feed.count()
