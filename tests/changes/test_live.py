@@ -25,7 +25,7 @@ def test_a_backlog_that_pauses_is_known_when_the_rest_of_it_comes(lab, start):
     next_result(lab, url, "full")
     seen_now(lab, url, USUAL[1000:2000], ago=2 * 86_400)
     seen_now(lab, url, USUAL[1500:], ago=300)
-    seen_now(lab, url, USUAL[1000:] + BOTNET, ago=-1)
+    seen_now(lab, url, USUAL[1000:] + BOTNET)
     await_edges(service, len(USUAL + BOTNET))
     assert_names_the_botnet(next_result(lab, url, "full"))
     assert max(result["new"]["edges"] for result in lab.results(url)) == len(BOTNET)
