@@ -124,4 +124,5 @@ def _options(edges: Edges, keywords: Mapping[str, Any]) -> Options:
 
 
 def _reworded(report: R) -> R:
+    """Return the result with Python's keywords in place of the flags that its warnings name."""
     return replace(report, warnings=[as_keywords(text) for text in report.warnings])

@@ -52,7 +52,7 @@ class Reading:
     skipped: dict[str, int]
     edges: list[Edge]
     flags: list[str]
-    """The arguments that select this reading, as tried on the sample."""
+    """The arguments that select this reading. Except for a pipe, they were tried on the sample."""
 
 
 @dataclass
@@ -79,7 +79,7 @@ class _Sampled(NamedTuple):
 
 
 def inspect_files(paths: Sequence[str], options: ReadOptions) -> Inspection:
-    """Inspect with times, or without if it is only the times that cannot be read."""
+    """Inspect with times. After an error, inspect again without them, unless a pipe was read."""
     timed = _inspect_files(paths, replace(options, times=True))
     if not timed.errors or "-" in paths:
         return timed

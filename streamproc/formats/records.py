@@ -119,13 +119,13 @@ class Reader(ABC):
         """Return the whole records at the start of `data`, and their length. `final` ends input."""
 
     def parse_messages(self, messages: Labels) -> Records:
-        """Return the records of these messages. Line feeds join and pad them in their buffer."""
+        """Return the records of these messages, whose buffer has a line feed after each one."""
         return self.parse(messages.data.tobytes(), True)[0]
 
     def boundary(self, data: bytes) -> int | None:
         """Return a place in `data` that is between records, wherever `data` was cut from.
 
-        It is given twice the longest record. None means that there is no telling.
+        `data` is twice as long as a record may be. Return None if no such place can be told.
         """
         return (whole_lines(data) or None) if self.textual and self.lines else None
 

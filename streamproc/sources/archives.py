@@ -43,6 +43,7 @@ class Member(File, ABC):
             yield cast(BinaryIO, _Unpacked(read, self.size))
 
     def has_grown(self) -> bool:
+        """Return False, as a member cannot grow. Raise if its archive has been changed."""
         self._archive.check()
         return False
 
@@ -117,7 +118,7 @@ def is_archive(found: File | Pipe) -> bool:
 
 
 def members_of(archive: File) -> Sequence[File]:
-    """Return the files that are not hidden. A spreadsheet or a cut zip is returned as it is."""
+    """Return the files that are not hidden. An office file or a cut zip is returned as it is."""
     with archive.open() as file:
         tarred = _TAR.match(Content(file, None).read(tarfile.BLOCKSIZE))
     members = _tar_members(archive) if tarred else _zip_members(archive)
@@ -158,7 +159,7 @@ def _tar_members(archive: File) -> Sequence[File]:
 
 
 class _Header(tarfile.TarInfo):
-    """tarfile takes a missing or damaged header for the archive's end."""
+    """Raises on a missing or damaged header, which tarfile would take for the archive's end."""
 
     @classmethod
     def fromtarfile(cls, tar: tarfile.TarFile) -> Any:

@@ -45,7 +45,7 @@ def compare(contents: Mapping[str, str | None]) -> tuple[dict[str, str], dict[st
     """Return the files to leave out and the files to warn of, each with its reason.
 
     `contents` describes what each file's columns hold, or has None if the file clearly holds edges.
-    Files whose names differ only in numbers are parts of one table, and are not compared.
+    If all the names differ only in numbers, the files are parts of one table, and are not compared.
     """
     if len({re.sub(r"\d+", "", name.rpartition("/")[2]) for name in contents}) < 2:
         return {}, {}

@@ -37,9 +37,9 @@ _WARNING_END = 30
 class FileSource(Source):
     """The files that exist when it is made, each recognised on its own.
 
-    Pipes are spooled to a temporary file, unless `once` promises a single pass. Without
-    `verify`, no file is read through to check the number of edges that it promises. With
-    `timed`, a file whose edges have no times is refused by name.
+    A pipe is copied to a temporary file, unless `once` promises a single pass, one process reads
+    it, and it is no archive. Without `verify`, no file is read through to check the number of
+    edges that it promises. With `timed`, a file whose edges have no times is refused by name.
     """
 
     def __init__(

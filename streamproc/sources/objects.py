@@ -86,7 +86,7 @@ def _from_pairs(pairs: Any, options: ReadOptions, *, oblong: bool = False) -> Ro
 
 
 def _from_matrix(matrix: Any, options: ReadOptions) -> RowSource:
-    """Read a sparse matrix. Unless it is square, its rows and columns are different nodes."""
+    """Read a sparse matrix. Row i and column i are one node if it is square, unless bipartite."""
     pairs, oblong = np.column_stack(matrix.nonzero()), matrix.shape[0] != matrix.shape[-1]
     source = _from_pairs(pairs, options, oblong=oblong)
     if oblong or not len(pairs):

@@ -58,7 +58,7 @@ class Incident(Struct, frozen=True, array_like=True):
     """The most seconds by which a time was too old, or for which a deleted topic was unchecked."""
 
     def affects(self, window: float | None) -> bool:
-        """Return whether this can change a count over a window of that length, or over all time."""
+        """Return whether a count over this window, or over all time if None, should warn of it."""
         if self.reason in _OLD_TIMES:
             return window is not None and self.lag > _HARMLESS_LAG * window
         return window is not None or self.reason not in _WRONG_TIMES
