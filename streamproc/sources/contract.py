@@ -67,14 +67,14 @@ class Source(ABC):
         return self
 
     def report(self) -> Any:
-        """Return what a worker's copy has learnt, for `take_report`. It must pickle.
+        """Return what reading has shown, for `take_report`.
 
-        That of the `origin` goes into checkpoints too, so it must be a JSON value.
+        It goes into checkpoints, so it must be a JSON value. That of a worker's copy must pickle.
         """
         return None
 
     def take_report(self, number: int, report: Any) -> None:  # noqa: B027
-        """Take in the `report` of the copy that `for_shard` made."""
+        """Take in the `report` of a checkpoint, or of the copy that `for_shard` made."""
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
         """Return further splits that the reader of `finished` must read before this pass ends."""
@@ -118,6 +118,12 @@ class Wrapper(Source):
 
     def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
         return self._inner.read(splits)
+
+    def report(self) -> Any:
+        return self._inner.report()
+
+    def take_report(self, number: int, report: Any) -> None:
+        self._inner.take_report(number, report)
 
     def extend(self, finished: Sequence[Split]) -> list[Split]:
         return self._inner.extend(finished)

@@ -173,9 +173,8 @@ class Run(Generic[Answer]):
                 for failed in (task for task in tasks if task.done() and task.exception()):
                     failed.result()
             for number, task in zip(busy, tasks, strict=True):
-                shards[number], self._saved[number], report, origin_report = task.result()
+                shards[number], self._saved[number], report = task.result()
                 source.take_report(number, report)
-                source.origin.take_report(number, origin_report)
             if not all(shard.done for shard in shards):
                 self._save()
             self._observe()
@@ -243,7 +242,7 @@ class Run(Generic[Answer]):
             return
         self._charge_time()
         self.state.plan = self._source.plan()
-        self.state.source_report = self._source.origin.report()
+        self.state.source_report = self._source.report()
         shards = self._saved | {n: collector.to_arrays() for n, collector in (here or {}).items()}
         arrays = nest("method", self._method.to_arrays())
         for number, saved in shards.items():
@@ -260,7 +259,7 @@ class Run(Generic[Answer]):
             raise SourceChangedError(f"it belongs to other settings ({', '.join(differing)})")
         self._source.resume(saved.plan)
         if saved.source_report:
-            self._source.origin.take_report(0, saved.source_report)
+            self._source.take_report(0, saved.source_report)
         self._method.restore(unnest("method", snapshot.arrays))
         for number in range(len(saved.shards)):
             if arrays := unnest(f"{_SHARD_ARRAYS}{number}", snapshot.arrays):

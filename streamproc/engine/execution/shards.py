@@ -99,7 +99,6 @@ class TaskResult(NamedTuple):
     shard: Shard
     collected: Arrays
     source_report: Any
-    origin_report: Any
 
 
 class Task(NamedTuple):
@@ -124,5 +123,4 @@ class Task(NamedTuple):
                 # A spool goes on from a finished shard to what extended the recorded pass.
                 if time.monotonic() > deadline and self.shard.records and not self.shard.done:
                     break
-        reports = self.source.report(), self.source.origin.report()
-        return TaskResult(self.shard, self.fresh.to_arrays(), *reports)
+        return TaskResult(self.shard, self.fresh.to_arrays(), self.source.report())

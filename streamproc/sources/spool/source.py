@@ -24,6 +24,11 @@ class _Recorded(NamedTuple):
     rest: list[Split]
 
 
+class _Report(NamedTuple):
+    recording: tuple[int, list[_Recorded], NoRoomError | None]
+    inner: Any
+
+
 class _ShardSpool(Wrapper):
     """Records what one shard reads, or replays it once it is `complete`."""
 
@@ -40,7 +45,8 @@ class _ShardSpool(Wrapper):
         return self._replay(splits, self.file.labels) if self.complete else self._inner.read(splits)
 
     def report(self) -> Any:
-        return None if self.complete else (self.file.size, self.chunks, self.failure)
+        recording = self.file.size, self.chunks, self.failure
+        return super().report() if self.complete else _Report(recording, super().report())
 
     def disconnect(self) -> None:
         self.file.disconnect()
@@ -116,8 +122,10 @@ class SpooledSource(Wrapper):
         return self._spools[number]
 
     def take_report(self, number: int, report: Any) -> None:
-        if report and (spool := self._spools.get(number)):
-            spool.file.size, spool.chunks, spool.failure = report
+        if isinstance(report, _Report):
+            spool = self._spools[number]
+            (spool.file.size, spool.chunks, spool.failure), report = report
+        super().take_report(number, report)
 
     def read(self, splits: Sequence[Split]) -> Generator[Chunk, None, None]:
         return self.for_shard(0).read(splits)
