@@ -88,7 +88,8 @@ def open_stream(
         spool = spool and bool(options.spool)
     source = filtered(source, options.exclude, options.only)
     if spool and not once:
-        source = SpooledSource(source, labels=options.needs_labels)
+        swept = bool(options.baseline) and not isinstance(source.origin, TopicSource)
+        source = SpooledSource(source, labels=options.needs_labels, timeline=swept)
     return Stream(source, window)
 
 

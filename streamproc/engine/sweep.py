@@ -168,8 +168,9 @@ def sweep_to_window(
     If `end` is None, the window ends with the logs. Without disk space for a timeline, only the
     edges are learnt, and there are no findings.
     """
-    spool = source if isinstance(source, SpooledSource) else SpooledSource(source, labels=False)
-    spool.file_type = Timeline
+    spool = source
+    if not isinstance(spool, SpooledSource):
+        spool = SpooledSource(source, labels=False, timeline=True)
     try:
         for _ in (records := TimedRecords(spool, observer)):
             pass

@@ -84,16 +84,15 @@ class _ShardSpool(Wrapper):
 class SpooledSource(Wrapper):
     """Spools the first pass for readers on this machine. Without room, each reads the source."""
 
-    def __init__(self, inner: Source, *, labels: bool) -> None:
-        """With `labels`, `read_labels` is served from the spool too."""
+    def __init__(self, inner: Source, *, labels: bool, timeline: bool = False) -> None:
+        """`labels` spools the labels too. `timeline` sorts by time, and allows only one reader."""
         super().__init__(inner)
         self._labels, self._workers = labels, 1
         self._splits: list[Split] = []
         self._spools: dict[int, _ShardSpool] = {}
         self._in_pass = self._complete = self._read_before = False
         self._no_room: NoRoomError | None = None
-        self.file_type = SpoolFile
-        """Set it to `Timeline` before a pass with one reader, to have `timeline` afterwards."""
+        self._file_type = Timeline if timeline else SpoolFile
         self._one_graph = False
         """Whether all passes so far are the one in the spool."""
 
@@ -114,7 +113,7 @@ class SpooledSource(Wrapper):
             return self._inner
         if number not in self._spools:
             try:
-                file = self.file_type(labels=self._labels, shards=self._workers)
+                file = self._file_type(labels=self._labels, shards=self._workers)
             except NoRoomError as error:
                 self._give_up(error)
                 return self._inner
