@@ -41,7 +41,7 @@ class Analysis(Method[Outcome]):
             collector = side_by_side(total=collector, changes=self.changes.collector())
         if collector is not None:
             return collector
-        names = self._fresh_names()
+        names = Names(self.nodes_to_name())
         return None if names.satisfied else names
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
@@ -71,14 +71,14 @@ class Analysis(Method[Outcome]):
         if self.changes:
             self.changes.restore(unnest("changes", arrays))
         if names := unnest("names", arrays):
-            self._names = self._fresh_names()
+            self._names = Names(self.nodes_to_name())
             self._names.merge(names)
 
     def announcement(self) -> str | None:
         return self.counting.announcement()
 
-    def _fresh_names(self) -> Names:
-        """Return an empty collector for the labels of all nodes that a result may name."""
+    def nodes_to_name(self) -> Ids:
+        """Return the ids of all nodes that a result may name, perhaps with repeats."""
         wanted: list[Ids] = [np.array([node for node, _ in self.counting.answer().top], np.uint64)]
         if self.changes:
             changes = self.changes.answer()
@@ -86,4 +86,4 @@ class Analysis(Method[Outcome]):
             wanted.append(named_nodes([*changes.groups, *(found.hosts for found in anomalies)]))
             if self.changes.whole:  # any of them may yet join a group or a finding
                 wanted.append(self.changes.whole.nodes())
-        return Names(np.concatenate(wanted))
+        return np.concatenate(wanted)

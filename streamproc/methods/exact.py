@@ -21,10 +21,10 @@ class Exact(Method[Estimate]):
         self._answer: Estimate | None = None
 
     def collector(self) -> Collector | None:
-        return _Everything(self._budget) if self._answer is None else None
+        return WholeGraph(self._budget) if self._answer is None else None
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
-        assert isinstance(collector, _Everything)
+        assert isinstance(collector, WholeGraph)
         self._answer = count_exactly(collector.sample, self._top, consume=True)
 
     def answer(self) -> Estimate:
@@ -38,7 +38,9 @@ class Exact(Method[Estimate]):
         self._answer = exact_from_arrays(arrays) if arrays else None
 
 
-class _Everything(Collector):
+class WholeGraph(Collector):
+    """Holds every live edge, and raises BudgetError once they outnumber the budget."""
+
     def __init__(self, budget: int | None) -> None:
         self.sample = BottomKSample(budget)
 

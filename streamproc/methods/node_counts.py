@@ -7,8 +7,7 @@ from streamproc.graph.arrays import Arrays, Ids, Ints
 from streamproc.graph.cycles import count_by_node
 from streamproc.methods.analysis import Analysis
 from streamproc.methods.contract import Collector, Estimate, Method
-from streamproc.methods.exact import _Everything, leaders
-from streamproc.methods.names import Names
+from streamproc.methods.exact import WholeGraph, leaders
 
 
 class NodeCounts(Method[Estimate]):
@@ -22,10 +21,10 @@ class NodeCounts(Method[Estimate]):
         """The number of edges, and of those seen in several partitions. None before the pass."""
 
     def collector(self) -> Collector | None:
-        return _Everything(self._budget) if self._edge_counts is None else None
+        return WholeGraph(self._budget) if self._edge_counts is None else None
 
     def finish_pass(self, collector: Collector, *, moved: bool = False) -> None:
-        assert isinstance(collector, _Everything)
+        assert isinstance(collector, WholeGraph)
         self._edge_counts = np.array([len(collector.sample), collector.sample.split_edges])
         graph = Graph.from_pairs(collector.sample.pairs(consume=True))
         self.ids, self.cycles = graph.ids, np.zeros(graph.nodes, np.int64)
@@ -53,5 +52,5 @@ class NamedNodeCounts(Analysis):
 
     counting: NodeCounts
 
-    def _fresh_names(self) -> Names:
-        return Names(self.counting.ids)
+    def nodes_to_name(self) -> Ids:
+        return self.counting.ids
