@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import islice
 from typing import Any
 
 from streamproc.engine.options import Options
@@ -10,7 +11,7 @@ from streamproc.engine.result import Finding, Group, NewEdges
 from streamproc.engine.units import iso_time, spell_duration
 from streamproc.graph.arrays import Ids
 from streamproc.graph.labels import Labels
-from streamproc.methods.changes.findings.anomalies import MAX_ANOMALIES, Anomaly
+from streamproc.methods.changes.findings.anomalies import Anomaly
 from streamproc.methods.changes.findings.figures import PEERS
 from streamproc.methods.changes.findings.past import LEAST_KEPT, MAX_HOSTS
 from streamproc.methods.changes.groups import MAX_NAMED, DenseGroup
@@ -19,6 +20,7 @@ from streamproc.methods.changes.reading import Changes
 from streamproc.methods.names import LabelTable
 from streamproc.sources.hosts.matching import HostSet
 
+_MAX_FINDINGS = 100
 _LABEL_BYTES = 500_000
 """The most JSON bytes for the labels of all findings and groups: half of Kafka's default limit."""
 _FULL_FILTER = 0.01
@@ -32,8 +34,7 @@ def change_fields(changes: Changes | None, labels: LabelTable, options: Options)
     fields: dict[str, Any] = {"baseline": options.baseline and 0.0}
     if not changes:
         return fields
-    raised = [a for a in changes.anomalies or () if not _is_expected(a, labels, options)]
-    raised = raised[:MAX_ANOMALIES]
+    raised = list(islice(_unexpected(changes, labels, options), _MAX_FINDINGS))
     hosts = _named([*(anomaly.hosts for anomaly in raised), *changes.groups], labels)
     fields["groups"] = [
         Group(**named, new_hubs=group.new_hubs)
@@ -103,17 +104,25 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
             "more. The others count as being as busy as the least of these, so a modest rise in "
             "their figures can be missed"
         )
-    if len(changes.anomalies or ()) > MAX_ANOMALIES:
-        yield f"there are over {MAX_ANOMALIES} findings, and the least surprising are left out"
+    if (found := len(changes.anomalies or ())) > _MAX_FINDINGS:
+        yield (
+            f"there are {found:,} findings, counting any that are expected: of the others, "
+            f"at most the {_MAX_FINDINGS} most surprising are listed"
+        )
     yield from (f"among the new edges: {warning}" for warning in changes.new.warnings)
 
 
-def _is_expected(anomaly: Anomaly, labels: LabelTable, options: Options) -> bool:
-    """Return whether `expected` covers every hub. One other hub is enough to raise the finding."""
-    if not options.expected or len(anomaly.hosts.hubs) > MAX_NAMED:  # the rest have no labels
-        return False
-    hubs = [label.encode() for label in labels.labels(anomaly.hosts.hubs[:MAX_NAMED])]
-    return bool(_host_set(options.expected).has(Labels.from_bytes(hubs)).all())
+def _unexpected(changes: Changes, labels: LabelTable, options: Options) -> Iterator[Anomaly]:
+    """Yield the anomalies that have a hub outside `expected`, with such hubs first."""
+    for anomaly in changes.anomalies or ():
+        hubs = anomaly.hosts.hubs.copy()
+        if options.expected:
+            named = hubs[:MAX_NAMED]  # the rest have no labels
+            texts = Labels.from_bytes([label.encode() for label in labels.labels(named)])
+            if (expected := _host_set(options.expected).has(texts)).sum() == len(hubs):
+                continue
+            named[:] = named[expected.argsort(kind="stable")]
+        yield anomaly._replace(hosts=anomaly.hosts._replace(hubs=hubs))
 
 
 def _reason(anomaly: Anomaly, window: float) -> str:

@@ -181,13 +181,29 @@ def test_expected_hosts_raise_no_finding_and_change_nothing_else(tmp_path):
     log = office_log(tmp_path, BOTNET, at(0, links(["scanner"], outsiders("swept", 90))))
     plain = streamproc.count(log, **ASKED)
     assert [finding.hub_count for finding in plain.findings] == [4, 1]
-    for expected, kept in (("203.0.113.0/24", [1]), ("scanner", [0]), ("203.0.113.1", [0, 1])):
+    last_hub = plain.findings[0].hubs[-1]
+    for expected, kept in (("203.0.113.0/24", [1]), ("scanner", [0]), (last_hub, [0, 1])):
         result = streamproc.count(log, **ASKED, expected=expected)
         assert result.findings == [plain.findings[n] for n in kept]
         assert (result.estimate, result.new) == (plain.estimate, plain.new)
     printed = run("count", log, "--window=1h", "--baseline=2d", "--expected=scanner").stdout
     assert f"finding {plain.findings[0].id}" in printed
     assert "scanner" not in printed
+
+
+@pytest.mark.parametrize(("guests", "real"), [(150, 1), (600, 1), (50, 101)])
+def test_expected_findings_take_no_room_from_the_others(tmp_path, guests, real):
+    laptops = [f"10.9.{n // 250}.{n % 250}" for n in range(guests)]
+    sweepers = outsiders("sweeper", real)
+    stars = [
+        at(0, links([hub], outsiders(hub, peers)))
+        for hubs, peers in ((laptops, 50), (sweepers, 45))
+        for hub in hubs
+    ]
+    result = streamproc.count(office_log(tmp_path, *stars), **ASKED, expected="10.9.0.0/16")
+    assert len({f.hubs[0] for f in result.findings} & set(sweepers)) == min(real, 100)
+    assert len(result.findings) == min(real, 100)
+    assert f"{min(guests + real, 500)} findings, counting any that are" in str(result.warnings)
 
 
 def test_above_the_budget_a_finding_is_inexact_and_its_hosts_are_real(tmp_path):

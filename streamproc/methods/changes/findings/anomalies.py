@@ -27,10 +27,8 @@ from streamproc.methods.changes.groups import (
     groups_to_arrays,
 )
 
-MAX_ANOMALIES = 100
-"""The most anomalies reported for one window. One more is returned to show that there are more."""
-_MAX_TRIALS = 5 * MAX_ANOMALIES
-"""Bounds the time that goes on blocks which do not grow, and on hosts that turn out routine."""
+_MAX_TRIALS = 500
+"""The most dense blocks that are tried in one window, and the most groups of the other hosts."""
 _SHARED_PEERS = 0.1
 """Two blocks are one anomaly if this share of the smaller one's hubs' peers are the other's too."""
 _LEAST_FOLLOWERS = 3
@@ -73,8 +71,7 @@ def anomalies_of(graph: Graph, scores: Scores, *, exact: bool) -> list[Anomaly]:
         rate = float(np.median(held / scores.figures[block.hubs, PEERS]))
         hosts = described(graph, finder, block, new, rate)._replace(exact=exact)
         found.append(Anomaly(hosts, _evidence(scores, block)))
-    found.sort(key=lambda anomaly: (-anomaly.evidence.surprise, int(anomaly.hosts.hubs[0])))
-    return found[: MAX_ANOMALIES + 1]
+    return sorted(found, key=lambda found: (-found.evidence.surprise, int(found.hosts.hubs[0])))
 
 
 def anomalies_to_arrays(anomalies: Sequence[Anomaly]) -> Arrays:
@@ -123,17 +120,20 @@ def _dense(
 def _connected(
     graph: Graph, finder: BlockFinder, scores: Scores, unexplained: Flags
 ) -> Iterator[Block]:
-    """Group the `unexplained` hosts that touch or share two peers, and yield a block for each."""
+    """Group the `unexplained` hosts that touch or share two peers, and yield a block for each.
+
+    The last trial takes all that are left, so that none is lost.
+    """
     hosts = np.flatnonzero(unexplained)
     hosts = _ranked(graph, hosts, scores.highest(hosts))
     owners, neighbours = finder.links(hosts)
     followers = np.bincount(owners[unexplained[neighbours]], minlength=len(hosts))
     left = np.ones(len(hosts), np.bool_)
-    for _ in range(_MAX_TRIALS):
+    for trials_left in reversed(range(_MAX_TRIALS)):
         if not left.any():
             return
-        part, joining = np.zeros_like(left), np.arange(len(hosts)) == left.argmax()
-        near = np.zeros(len(unexplained), np.bool_)
+        joining = np.arange(len(hosts)) == left.argmax() if trials_left else left
+        part, near = np.zeros_like(left), np.zeros(len(unexplained), np.bool_)
         while joining.any():
             part, left = part | joining, left & ~joining
             near[neighbours[joining[owners]]] = True
