@@ -16,7 +16,7 @@ from streamproc.demo.broker import free_port
 from streamproc.errors import UsageError
 from streamproc.kafka.address import Topic
 from streamproc.service.metrics import ServeMetrics
-from streamproc.service.notify import receivers
+from streamproc.service.notify import messages, receivers
 from streamproc.service.notify.notifier import Notifier
 from streamproc.service.settings import Settings
 from tests.lab import eventually, name_of
@@ -138,10 +138,44 @@ def alerts_at(port):
         return json.loads(fetch(f"http://127.0.0.1:{port}/api/v2/alerts")[1])
 
 
-@pytest.mark.skipif(
+needs_alertmanager = pytest.mark.skipif(
     not (shutil.which("prometheus-alertmanager") or os.environ.get("CI")),
     reason="Alertmanager is not installed",
 )
+
+
+@needs_alertmanager
+def test_after_a_long_outage_only_the_findings_that_go_on_fire_again(
+    job, hook, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(receivers, "_RESEND_SECONDS", 0.2)
+    peer = f"http://127.0.0.1:{(port := free_port())}"
+    posts, post = [], receivers.Receiver._post
+    monkeypatch.setattr(receivers.Receiver, "_post", lambda *given: posts.append(post(*given)))
+
+    def firing():
+        return {alert["labels"]["finding"] for alert in alerts_at(port)}
+
+    with alertmanager(tmp_path, port, hook):
+        with monkeypatch.context() as brief:
+            brief.setattr(messages, "ALERT_LIFETIME_MS", 2000)
+            with job.term(alertmanager=peer) as metric:
+                job.publish(0, "ab")
+                eventually(lambda: metric("notifications_total", "alertmanager-1") == 2)
+        eventually(lambda: not firing())
+        for _ in range(2):  # the second successor follows a short outage
+            posts.clear()
+            with job.term(alertmanager=peer):
+                eventually(lambda: posts)
+                assert not firing()
+        with job.term(alertmanager=peer):
+            job.publish(1, "b")  # too soon for "a" to be declared ended
+            assert eventually(firing) == {"b"}
+    with alertmanager(tmp_path, port, hook), job.term(alertmanager=peer):
+        assert eventually(firing) == {"b"}  # a short outage: no result is waited for
+
+
+@needs_alertmanager
 def test_alertmanager_pages_once_with_the_hosts_and_every_peer_is_kept_told(
     job, hook, tmp_path, monkeypatch
 ):

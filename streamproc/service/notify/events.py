@@ -34,9 +34,9 @@ class OpenFindings:
     def __init__(self) -> None:
         self._open: dict[str, _LastSeen] = {}
 
-    @property
-    def findings(self) -> list[Finding]:
-        return [seen.finding for seen in self._open.values()]
+    def seen_from(self, offset: int) -> list[Finding]:
+        """Return the open findings that the result at this offset, or a later one, has shown."""
+        return [seen.finding for seen in self._open.values() if seen.offset >= offset]
 
     @property
     def oldest_offset(self) -> int | None:

@@ -12,7 +12,7 @@ from streamproc.engine.units import epoch_ms, iso_time
 from streamproc.errors import printable
 from streamproc.service.notify.events import Event
 
-_ALERT_LIFETIME_MS = 300_000
+ALERT_LIFETIME_MS = 300_000
 """Alertmanager resolves an alert that is not resent within this time. It outlasts a failover."""
 _HUBS_LISTED, _MEMBERS_LISTED, _HOSTS_IN_TEXT = 100, 20, 5
 _LONGEST_LABEL = 300
@@ -61,7 +61,7 @@ class Messages(NamedTuple):
             },
             "annotations": annotations | ({"page": link} if link else {}),
             "startsAt": iso_time(min(epoch_ms(datetime.fromisoformat(finding.first_seen)), now_ms)),
-            "endsAt": iso_time(now_ms + (_ALERT_LIFETIME_MS if event.status == "open" else 0)),
+            "endsAt": iso_time(now_ms + (ALERT_LIFETIME_MS if event.status == "open" else 0)),
         } | ({"generatorURL": link} if link else {})
 
     def _summary(self, event: Event) -> str:

@@ -18,6 +18,7 @@ from streamproc.kafka.admin import Admin
 from streamproc.kafka.past_results import Published, ResultLog
 from streamproc.service.lifecycle import Backoff, Heartbeat
 from streamproc.service.metrics import ReceiverMetrics
+from streamproc.service.notify import messages
 from streamproc.service.notify.events import Event, OpenFindings
 from streamproc.service.notify.receivers import Receiver, RejectedError
 from streamproc.service.published import findings_in
@@ -38,6 +39,10 @@ class Cursor(msgspec.Struct, frozen=True):
     """The events of all results before this offset have been delivered."""
     delivered: int = 0
     """The number of events of the result at `offset` that have been delivered."""
+    alerts_expire: int = 0
+    """When the alerts that were last resent expire, in epoch milliseconds."""
+    resend_from: int = 0
+    """A finding is resent only if a result from this offset on has shown it."""
     version: int = 1
 
 
@@ -83,8 +88,8 @@ class Outbox:
                 self._take(published, open_findings)
             position = max(position, end)
             self._heartbeat.beat()
-            self._save()
             self._resend(open_findings)
+            self._save()
             self._heartbeat.sleep_until(time.monotonic() + _POLL_SECONDS)
 
     def _take(self, published: Published, open_findings: OpenFindings) -> None:
@@ -129,8 +134,10 @@ class Outbox:
                 return
 
     def _resend(self, open_findings: OpenFindings) -> None:
+        now = int(1000 * time.time())
         try:
-            self._receiver.resend(open_findings.findings)
+            if self._receiver.resend(open_findings.seen_from(self._cursor.resend_from)):
+                self._cursor = replace(self._cursor, alerts_expire=now + messages.ALERT_LIFETIME_MS)
         except StreamprocError as error:
             self._failed(error)
         else:
@@ -161,12 +168,18 @@ class Outbox:
             self._cursor = replace(cursor, replay_from=start, offset=offset, delivered=0)
 
     def _load(self) -> None:
-        """Read the stored cursor, once: after that, the one in memory is at least as new."""
+        """Read the stored cursor, once: after that, the one in memory is at least as new.
+
+        If the alerts have expired since, their findings may have ended unobserved. They would page
+        again, so they are not resent until a result of this term shows them.
+        """
         if self._loaded:
             return
         try:
             if text := self._admin.offset_metadata(self._group):
-                self._cursor = msgspec.json.decode(text, type=Cursor)
+                first, self._cursor = self._cursor, msgspec.json.decode(text, type=Cursor)
+                if self._cursor.alerts_expire < 1000 * time.time():
+                    self._cursor = replace(self._cursor, resend_from=first.offset)
         except (AccessError, msgspec.DecodeError) as error:
             self._warn_of_lost_cursor(error)
         self._loaded = True

@@ -60,8 +60,9 @@ class Receiver(ABC):
     def send(self, event: Event) -> None:
         """Deliver the event, or raise DeliveryError."""
 
-    def resend(self, findings: list[Finding]) -> None:  # noqa: B027, as a webhook is told once
-        """Send the open findings again if the receiver needs that now."""
+    def resend(self, findings: list[Finding]) -> bool:
+        """Send the open findings again if the receiver needs that now, and say whether it did."""
+        return False
 
     def _post(self, body: object) -> None:
         request = Request(self._url, json.dumps(body).encode(), self._headers)
@@ -95,12 +96,13 @@ class Alertmanager(Receiver):
     def send(self, event: Event) -> None:
         self._post_alerts([event])
 
-    def resend(self, findings: list[Finding]) -> None:
+    def resend(self, findings: list[Finding]) -> bool:
         """Post even an empty list, so that a wrong URL shows before there is a finding."""
         if time.monotonic() < self._resend_at:
-            return
+            return False
         self._post_alerts([Event("open", finding) for finding in findings])
         self._resend_at = time.monotonic() + _RESEND_SECONDS
+        return True
 
     def _post_alerts(self, events: list[Event]) -> None:
         now_ms = int(1000 * time.time())
