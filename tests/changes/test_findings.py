@@ -206,6 +206,17 @@ def test_expected_findings_take_no_room_from_the_others(tmp_path, guests, real):
     assert f"{min(guests + real, 500)} findings, counting any that are" in str(result.warnings)
 
 
+@pytest.mark.parametrize("baseline", ["30m", "1h"])
+def test_with_a_short_baseline_a_botnet_is_not_judged_against_itself(tmp_path, baseline):
+    began = END % HOUR + HOUR + 300  # so many seconds before END, and just before a whole hour
+    routine = [(links(["crawler"], outsiders(ago, 10)), ago) for ago in range(0, 9 * HOUR, 600)]
+    log = write_log(tmp_path / "log.csv", *routine, (links(BOTS, CONTROLLERS), began))
+    series = list(streamproc.series(log, every="10m", window="1h", baseline=baseline))
+    hubs = [[sorted(finding.hubs) for finding in result.findings] for result in series[-18:]]
+    ends = range(17 * 600, -1, -600)
+    assert hubs == [[CONTROLLERS] * (end <= began < end + HOUR) for end in ends]
+
+
 def test_above_the_budget_a_finding_is_inexact_and_its_hosts_are_real(tmp_path):
     crowd = [
         at(age, [(f"a{age}-{n}", f"b{age}-{n // 2}") for n in range(6000)]) for age in range(4)

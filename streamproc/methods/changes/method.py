@@ -113,7 +113,8 @@ class FindChanges(Method[Changes]):
             passes = side_by_side(count=count, search=self._search.collector())
         else:
             key = derive_seed(self._seed, "changes")
-            usual = self.history.hosts.usual()[1] if self.history and not self._counts else 0
+            history = None if self._counts else self.history
+            usual = history.hosts.usual(history.until)[1] if history else 0
             passes = side_by_side(uniform=UniformSample(self._budget, key, int(usual)))
         return passes and _NewOnly(passes, self._known, self.history.nbytes if self.history else 0)
 

@@ -21,6 +21,8 @@ MAX_HOSTS = 50_000
 """The most hosts in the table of one recent window, or of one slice of the baseline."""
 MAX_WINDOWS = 2048
 """The usual level is taken from at most this many windows, the latest ones."""
+_LEAST_WINDOWS = 3
+"""The past spans at least this many windows, so that it has one from before a sliding window."""
 _SLICES = 8
 _ROW = np.dtype([("node", "<u8"), ("figures", "<f4", 2)])
 _LEVELS = np.dtype([("end", "<i8"), ("figures", "<f4", (2, 2)), ("edges", "<f4")])
@@ -123,7 +125,7 @@ class HostHistory:
             for earlier in [t for t in self._older if t // width == then // width]:
                 table = table.joined(self._older.pop(earlier))
             self._older[then] = table
-        oldest = end - self._baseline
+        oldest = end - max(self._baseline, _LEAST_WINDOWS * self._window)
         for tables in (self._recent, self._older):
             for then in [t for t in tables if t < oldest]:
                 del tables[then]
@@ -134,17 +136,20 @@ class HostHistory:
         return maximum_in(self.earlier_tables(end), nodes, known)
 
     def earlier_tables(self, end: int) -> list[Peaks]:
-        """Return the tables from before the last few windows."""
+        """Return the tables from before the last few windows. None overlaps the present one."""
         recent = min(RECENT_WINDOWS, len(self) // 2)
-        before = end - max(recent, 0.5) * self._window
+        before = end - max(recent * self._window, self._window - 1)
         return [table for then, table in (self._older | self._recent).items() if then < before]
 
-    def usual(self) -> tuple[Floats, float]:
-        """Return the medians of the windows' levels, and of their numbers of new edges."""
-        if not len(self):
+    def usual(self, end: int) -> tuple[Floats, float]:
+        """Return the medians of the levels, and of the numbers of new edges, before this window.
+
+        A recorded window that overlaps it is left out, or an attack would be its own yardstick.
+        """
+        if not len(earlier := self._levels[self._levels["end"] <= end - self._window]):
             return np.zeros((2, 2)), 0.0
-        middle = (len(self) - 1) // 2
-        levels, edges = (np.sort(self._levels[f], axis=0)[middle] for f in ("figures", "edges"))
+        middle = (len(earlier) - 1) // 2
+        levels, edges = (np.sort(earlier[f], axis=0)[middle] for f in ("figures", "edges"))
         return levels.astype(float), float(edges)
 
     def to_arrays(self) -> Arrays:

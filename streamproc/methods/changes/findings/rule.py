@@ -47,7 +47,7 @@ class Scores:
         self, ids: Ids, figures: Floats, known: Flags, past: HostHistory, end: int
     ) -> None:
         self.figures, self.known, self._ids, self._past, self._end = figures, known, ids, past, end
-        self._usual, usual_edges = past.usual()
+        self._usual, usual_edges = past.usual(end)
         edges = float(figures[:, PEERS].sum()) / 2
         allowance = min(max(sqrt(edges / (_BUSY * max(usual_edges, 1))), 1), _MOST_ALLOWED)
         self._thresholds = np.maximum(OVER_USUAL * allowance * self._usual, FLOORS)
