@@ -58,7 +58,8 @@ def quiet():
         )
 
     header = "slices", "order", "windows after warm-up", "with a new finding", "share"
-    rows = (row(count, order) for count in (48, 72, 84, 96, 144, 192, 384) for order in (1, -1))
+    counts = 40, 48, 72, 84, 96, 120, 144, 192, 384
+    rows = (row(count, order) for count in counts for order in (1, -1))
     print_table("cisco-hosts with nothing planted", header, rows)
 
 

@@ -136,6 +136,15 @@ def test_a_newcomer_at_the_edge_of_a_routine_burst_is_no_finding(tmp_path):
     assert findings_in(tmp_path, *cdn, at(0, links(DESKS[-1:], outsiders("cdn0", 4)))) == []
 
 
+@pytest.mark.parametrize(("newcomers", "found"), [(20, 0), (40, 1)])
+def test_a_block_is_a_finding_only_if_a_hub_surprises(tmp_path, newcomers, found):
+    usual = [at(n, links(DESKS[2 * n : 2 * n + 2], outsiders(n, 20))) for n in range(50)]
+    usual += [at(n, [(f"a{n}-{k}", f"b{n}-{k}") for k in range(600)]) for n in range(50)]
+    block = at(0, links(outsiders("newcomer", newcomers), DESKS[-8:]))
+    findings = findings_in(tmp_path, *usual, block)
+    assert [set(finding.hubs) for finding in findings] == [set(DESKS[-8:])] * found
+
+
 def test_a_weaker_finding_does_not_swallow_a_star_that_touches_its_hub(tmp_path):
     sweep, star = links(BOTS[:2], outsiders("swept", 30)), links(BOTS, CONTROLLERS[:1])
     found = findings_in(tmp_path, at(0, sweep + star))

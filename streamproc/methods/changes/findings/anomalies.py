@@ -36,7 +36,7 @@ _LEAST_FOLLOWERS = 3
 
 
 class Evidence(NamedTuple):
-    """Why an anomaly was reported: a figure of its most surprising hub, or else member.
+    """Why an anomaly was reported: a figure of its most surprising hub.
 
     `surprise` is that host's highest. `figure` is its value in `column`, `own` its past maximum,
     and `usual` the network's usual level for new or known hosts, whichever it is.
@@ -89,8 +89,8 @@ def _dense(
 ) -> Iterator[Block]:
     """Yield the dense blocks that grow from surprising hosts with many cycles per new peer.
 
-    A block whose members are routine is not yielded. Either way, the hosts that it accounts for
-    are cleared in `unexplained`, so that they are not reported again.
+    A block with no surprising hub, or with routine members, is not yielded. Either way, the hosts
+    that it accounts for are cleared in `unexplained`, so that they are not reported again.
     """
     peers, cycles = scores.figures.T
     eligible = scores.rising[:, CYCLES]
@@ -106,8 +106,8 @@ def _dense(
         touching = np.zeros_like(unexplained)
         touching[block.members] = touching[finder.peers(block.hubs)] = True
         followers = np.flatnonzero(touching & unexplained)
-        if scores.is_routine(block.members):  # only hosts with surprising peer counts stay
-            unexplained[followers] = scores.surprise(followers)[:, PEERS] >= 1
+        if not scores.surprising[block.hubs].any() or scores.is_routine(block.members):
+            unexplained[followers] = scores.surprise(followers)[:, PEERS] >= 1  # stars stay
         else:
             stronger = scores.highest(followers) > scores.highest(block.hubs).max()
             if stronger.sum() < _LEAST_FOLLOWERS:  # so few touch the block by chance
@@ -185,12 +185,11 @@ def _ranked(graph: Graph, nodes: Ints, merit: Floats) -> Ints:
 
 
 def _evidence(scores: Scores, block: Block) -> Evidence:
-    """Return the evidence of the strongest hub, or of the strongest member if no hub surprises.
+    """Return the evidence of the most surprising hub.
 
     New peers are easier to check than four-cycles, so they are given if they are surprising too.
     """
-    hosts = block.hubs if scores.surprising[block.hubs].any() else block.members
-    host = hosts[[scores.highest(hosts).argmax()]]
+    host = block.hubs[[scores.highest(block.hubs).argmax()]]
     surprise = scores.surprise(host)[0]
     column = PEERS if surprise[PEERS] >= 1 else CYCLES
     parts = scores.figures[host[0]], scores.own(host)[0], scores.usual(host[0])
