@@ -55,7 +55,8 @@ def queries(model, o, shifts):
     order = np.argsort(o.graph.ids)
     assert (o.graph.ids[order] == model.ids).all()
     nodes, labels, adjacent = order[model.nodes], model.labels, model.adjacent[..., None]
-    depths, validity = o.graph.depths[nodes, labels], model.validity(shifts)[..., None]
+    depths = o.graph.depths[nodes, o.graph.column_of[labels]]
+    validity = model.validity(shifts)[..., None]
     raised = np.zeros_like(adjacent)
     for level in reversed(model.levels):
         exponents = {size: level * (2 * model.p1_nodes[size] - size) for size in model.p1_nodes}

@@ -29,7 +29,7 @@ from streamproc.methods.paper.oracles.llm import (
 from streamproc.methods.paper.oracles.nodes import light_middles, node_is_heavy
 from streamproc.methods.paper.oracles.state import COUNT_ROW, Oracles
 from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, S1, S2
-from streamproc.methods.paper.sampling.sampled_graph import onion_end, onions, paths
+from streamproc.methods.paper.sampling.sampled_graph import depth, onion_end, onions, paths
 
 _MAY_END_HERE, _MAY_END_BELOW = 1, 2
 
@@ -79,14 +79,14 @@ def _count(o: Oracles, ends: Indices, window: int, sums: _Sums) -> None:
         if second >= g.offsets[top + 1] or g.lists[second] > top:
             continue  # it has no two neighbours of lower degree
         for level in range(levels):
-            if g.depths[top, S1] <= level and g.steps[0] >= 0:
+            if depth(g, top, S1) <= level and g.steps[0] >= 0:
                 _count_opposite(o, top, int64(1), level, window, sums)
-            if g.depths[top, S2] <= -level and g.steps[0] >= 0:
+            if depth(g, top, S2) <= -level and g.steps[0] >= 0:
                 _count_opposite(o, top, int64(-1), level, window, sums)
     # An adjacent one is found from its closing edge, whose ends are given in the order of the ids.
     for edge in range(len(ends) if o.heavy_edges_possible else 0):
         x, y = int64(ends[edge, 0]), int64(ends[edge, 1])
-        for level in range(max(g.depths[x, R1A], g.depths[y, R1B], 1), levels):
+        for level in range(max(depth(g, x, R1A), depth(g, y, R1B), 1), levels):
             if g.steps[0] < 0 or not is_valid(o, x, y):
                 break
             found = o.scratch[COUNT_ROW]

@@ -14,6 +14,7 @@ import numpy as np
 from streamproc.graph.arrays import Array, Flags, Ids, Indices, Ints
 from streamproc.graph.cycles import count_by_node
 from streamproc.graph.jit import kernel
+from streamproc.graph.memory import metered
 from streamproc.methods.paper.oracles.state import heavy_edges_possible
 from streamproc.methods.paper.sampling.closing import PATTERNS, closes
 from streamproc.methods.paper.sampling.edge_sets import EDGE_ORACLE, MAIN, SAMPLES, WEDGE_ORACLE
@@ -31,7 +32,7 @@ from streamproc.methods.paper.sampling.node_sets import (
     V2,
     NodeSets,
 )
-from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, sampled_graph
+from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, sampled_graphs
 from streamproc.methods.paper.sampling.stored import Stored
 
 # The middle edge of these paths may itself be a closing edge, which only pass 2 stores.
@@ -79,7 +80,7 @@ class LaterPass:
             top = self._replicates[replicate].levels.top
             wanted[replicate, rows[near]] = closes(g, a[near], b[near], patterns, 1, top)
             if 3 in self._passes:
-                in_q, in_z = g.depths[:, Q_EDGE] <= 0, self._on_cycle
+                in_q, in_z = g.depths[:, g.column_of[Q_EDGE]] <= 0, self._on_cycle
                 joins = in_q[a] & in_z[b] | in_q[b] & in_z[a]
                 wanted[replicate, rows[joins]] |= 1 << EDGE_ORACLE
         return wanted
@@ -90,21 +91,23 @@ class LaterPass:
 
     @property
     def nbytes(self) -> int:
-        graphs = (view.graph for view in vars(self).get("_views", {}).values())
-        return self.stored.nbytes + sum(g.lists.nbytes + g.depths.nbytes for g in graphs)
+        graphs = [view.graph for view in vars(self).get("_views", {}).values()]
+        shared = graphs[0].lists.nbytes if graphs else 0
+        return self.stored.nbytes + shared + sum(g.depths.nbytes for g in graphs)
 
     @cached_property
     def _views(self) -> dict[int, _View]:
         """The view of each replicate that can have a heavy edge. The others need no later pass."""
-        views = {}
+        depths = {}
         depths_by_key: dict[np.uint64, Array] = {}  # replicates may share their Q^edge
         for replicate, sets in enumerate(self._replicates):
             if sets.edge_key not in depths_by_key:
                 depths_by_key[sets.edge_key] = sets.edge_depths(self.stored.u, self.stored.v)
             edge_depths = depths_by_key[sets.edge_key]
             if heavy_edges_possible(sets, edge_depths):
-                views[replicate] = _view(self.stored, sets, self._amplification, edge_depths)
-        return views
+                depths[replicate] = _depths(self.stored, sets, self._amplification, edge_depths)
+        graphs = sampled_graphs(self.stored.graph, list(depths.values())) if depths else []
+        return dict(zip(depths, map(_view, graphs), strict=True))
 
     @cached_property
     def _on_cycle(self) -> Flags:
@@ -113,17 +116,20 @@ class LaterPass:
         return np.pad(count_by_node(graph) > 0, (graph.leaves, 0))
 
 
-def _view(stored: Stored, sets: NodeSets, amplification: float, edge_depths: Array) -> _View:
-    """Build a replicate's view of the stored edges, with the node sets that patterns name."""
-    graph = stored.graph
-    columns, column_of = sets.distinct_depths(graph.ids, amplification)
+def _depths(
+    stored: Stored, sets: NodeSets, amplification: float, edge_depths: Array
+) -> tuple[Array, Ints]:
+    """Return the stored nodes' depths in the sets that patterns name, and each label's column."""
+    columns, column_of = sets.distinct_depths(stored.graph.ids, amplification)
     derived = stored.q_edge_depths(edge_depths), *_roles(columns[:, column_of], sets.levels.window)
     column_of = np.append(column_of, columns.shape[1] + np.arange(len(derived)))
-    g = sampled_graph(graph, np.column_stack((columns, *derived)), column_of)
-    lowest = np.maximum(np.minimum(g.depths[:, V1], g.depths[:, Q_WEDGE]), 1)
-    return _View(
-        g, lowest, _highest_levels(graph.offsets, graph.neighbours, g.depths[:, V2].copy())
-    )
+    return np.column_stack((columns, *derived)), column_of
+
+
+def _view(g: SampledGraph) -> _View:
+    v1, v2, wedge = (g.depths[:, g.column_of[label]] for label in (V1, V2, Q_WEDGE))
+    lowest = np.maximum(np.minimum(v1, wedge), 1)
+    return _View(g, metered(lowest), metered(_highest_levels(g.offsets, g.lists, v2.copy())))
 
 
 def _roles(depths: Array, window: int) -> tuple[Array, Array, Array, Array]:

@@ -18,7 +18,12 @@ from streamproc.methods.paper.jitable import unpack
 from streamproc.methods.paper.sampling.closing import PATTERNS, closes
 from streamproc.methods.paper.sampling.edge_sets import main_amplification
 from streamproc.methods.paper.sampling.node_sets import R1A, R1B, R2A, R2B, NodeSets
-from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, paths
+from streamproc.methods.paper.sampling.sampled_graph import (
+    SampledGraph,
+    depth,
+    paths,
+    sampled_graphs,
+)
 from streamproc.methods.paper.sampling.stored import Stored
 from streamproc.sketches.bottom_k import BottomKSample
 
@@ -143,7 +148,7 @@ class ClosingEdges(Collector):
         found = np.empty(2, np.int64)
         for g in self._graphs if len(a) else ():
             for x, y in (int(a[0]), int(b[0])), (int(b[0]), int(a[0])):
-                level = int(max(g.depths[x, R1A], g.depths[y, R1B], 0))
+                level = max(depth(g, x, R1A), depth(g, y, R1B), 0)
                 if paths(g, x, y, (R2B, -level), (R2A, -level), found):
                     middles = (self._middles.label(int(g.ids[node])) for node in unpack(found[0]))
                     first, last = (self._ends.label(int(g.ids[node])) for node in (x, y))
@@ -152,7 +157,9 @@ class ClosingEdges(Collector):
 
     @cached_property
     def _graphs(self) -> list[SampledGraph]:
-        return [self._stored.main_sample(sets, self._amplification) for sets in self._copies]
+        graph = self._stored.graph
+        depths = [sets.distinct_depths(graph.ids, self._amplification) for sets in self._copies]
+        return sampled_graphs(graph, depths)
 
     def _closes(self, u: Ids, v: Ids) -> Flags:
         """Return whether each edge is not stored yet and closes a stored path in some copy."""

@@ -12,6 +12,7 @@ from streamproc.methods.paper.oracles.state import EDGE, EDGE_ROW, REFINED_EDGE,
 from streamproc.methods.paper.sampling.node_sets import Q1A, Q1B, Q_EDGE, Q_WEDGE
 from streamproc.methods.paper.sampling.sampled_graph import (
     candidates,
+    depth,
     find_edge,
     paths,
     shared_neighbours,
@@ -28,7 +29,7 @@ def wedge_is_heavy(o: Oracles, a: int, middle: int, b: int, exponent: int) -> bo
     hits = memo_get(o.memo, WEDGE, a, b, exponent)
     if hits < 0:
         hits = _wedge_hits(o, a, b, exponent)
-    return bool(hits - (g.depths[middle, Q_WEDGE] <= -exponent) > cutoff)
+    return bool(hits - (depth(g, middle, Q_WEDGE) <= -exponent) > cutoff)
 
 
 @jitable
@@ -56,8 +57,7 @@ def either_wedge_is_heavy(
 
     A wedge's own middle is no hit, so only the one whose middle is sampled less readily is judged.
     """
-    depths = o.graph.depths
-    rarer = middle if depths[middle, Q_WEDGE] > depths[other, Q_WEDGE] else other
+    rarer = middle if depth(o.graph, middle, Q_WEDGE) > depth(o.graph, other, Q_WEDGE) else other
     return wedge_is_heavy(o, a, rarer, b, exponent)
 
 

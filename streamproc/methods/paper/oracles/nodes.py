@@ -32,7 +32,13 @@ from streamproc.methods.paper.sampling.node_sets import (
     S1,
     opposite_labels,
 )
-from streamproc.methods.paper.sampling.sampled_graph import candidates, onion_end, onions, paths
+from streamproc.methods.paper.sampling.sampled_graph import (
+    candidates,
+    depth,
+    onion_end,
+    onions,
+    paths,
+)
 
 
 @jitable
@@ -133,7 +139,7 @@ def _adjacent_hits(o: Oracles, node: int, label: int, level: int, cutoff: float)
     hits = 0
     for at in range(start, end):
         partner = int64(g.lists[at])
-        if g.depths[partner, partner_label] > level or (closing and not is_valid(o, node, partner)):
+        if depth(g, partner, partner_label) > level or (closing and not is_valid(o, node, partner)):
             continue
         beside_node = (PRIMED + (own2 if closing else other2), -level)
         beside_partner = (PRIMED + other2, -level) if closing else (PRIMED + other1, level)

@@ -14,7 +14,7 @@ from streamproc.graph.arrays import Array, Floats, Ints
 from streamproc.methods.paper.levels import EXPONENTS
 from streamproc.methods.paper.oracles.memo import new_memo
 from streamproc.methods.paper.sampling.node_sets import PRIMED, Q1A, Q_WEDGE, NodeSets
-from streamproc.methods.paper.sampling.sampled_graph import UNLIMITED, SampledGraph, sampled_graph
+from streamproc.methods.paper.sampling.sampled_graph import UNLIMITED, SampledGraph, sampled_graphs
 from streamproc.methods.paper.sampling.stored import Stored
 
 WEDGE, EDGE, REFINED_EDGE, NODE = range(4)
@@ -69,7 +69,7 @@ def oracles_of(
     column_of = np.append(column_of, columns.shape[1])
     columns = np.column_stack((columns, stored.q_edge_depths(edge_depths)))
     return Oracles(
-        sampled_graph(graph, columns, column_of, steps),
+        sampled_graphs(graph, [(columns, column_of)], steps)[0],
         cutoffs(sets),
         edge_depths[graph.edge_at],
         heavy_edges_possible(sets, edge_depths),

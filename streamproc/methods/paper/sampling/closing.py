@@ -24,7 +24,7 @@ from streamproc.methods.paper.sampling.node_sets import (
     V1,
     V2,
 )
-from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, paths
+from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, depth, paths
 
 PATTERNS = np.array(
     [
@@ -53,7 +53,7 @@ def closes(g: SampledGraph, a: Ints, b: Ints, patterns: Ints, lowest: int, top: 
             sample, first, second, third, last = patterns[turn >> 1]
             x, y = (b[i], a[i]) if turn & 1 else (a[i], b[i])
             # The middle nodes' sets shrink with the level, so try the lowest that has both ends.
-            level = max(g.depths[x, first], g.depths[y, last], lowest)
+            level = max(depth(g, x, first), depth(g, y, last), lowest)
             if level > top or bits[i] >> sample & 1:
                 continue
             if paths(g, x, y, (second, -level), (third, -level), found):

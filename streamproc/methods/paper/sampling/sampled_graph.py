@@ -4,14 +4,16 @@ A set is a (label, exponent), and holds the nodes whose *depth* under that label
 exponent. A walk names the sets that it may step into, and deducts its work from `steps`.
 """
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from streamproc.graph.adjacency import IndexedGraph
+from streamproc.graph.adjacency import Graph
 from streamproc.graph.arrays import Array, Ids, Indices, Ints
 from streamproc.graph.jit import kernel
-from streamproc.graph.memory import metered
+from streamproc.graph.memory import allocate, metered
 from streamproc.methods.paper.jitable import int64, jitable, pack, unpack
 from streamproc.methods.paper.levels import MAX_EXPONENT
 
@@ -27,34 +29,45 @@ class SampledGraph(NamedTuple):
     ids: Ids
     offsets: Indices
     lists: Indices
-    """The sorted neighbour lists. After them, for each node and label, a shortlist: the eighth
-    of the neighbours with the least depth, so that a hub is not scanned for a sparse set."""
+    """The sorted neighbour lists. After them, for each node and column of depths, a shortlist: the
+    eighth of the neighbours with the least depth, so that a hub is not scanned for a sparse set."""
+    shortlists_at: int
+    """Where in `lists` this view's shortlists are counted from. Several views share that array."""
     depths: Array
-    """Each node's depth under each label, as (nodes, labels)."""
-    shortlist_of: Ints
-    """Which of a node's shortlists serves each label. Labels with equal depths share one."""
-    shortlists: int
-    """The number of shortlists that each node has."""
+    """The nodes' depths, as (nodes, columns)."""
+    column_of: Ints
+    """Each label's column. Labels with equal depths share one."""
     marks: Indices
     """Scratch space with an entry for each node, all zero between walks."""
     steps: Ints
     """A one-element array that holds how many more steps the walks may take."""
 
 
-def sampled_graph(
-    graph: IndexedGraph, columns: Array, column_of: Ints, steps: int = UNLIMITED
-) -> SampledGraph:
-    """Build the view of `graph` in which a label's depths are `columns[:, column_of[label]]`."""
-    return SampledGraph(
-        graph.ids,
-        graph.offsets,
-        metered(_with_shortlists(graph.offsets, graph.neighbours, columns)),
-        metered(np.take(columns, column_of, axis=1)),
-        column_of,
-        columns.shape[1],
-        np.zeros(len(columns), np.int32),
-        np.array([steps]),
-    )
+def sampled_graphs(
+    graph: Graph, depths: Sequence[tuple[Array, Ints]], steps: int = UNLIMITED
+) -> list[SampledGraph]:
+    """Return a view of `graph` for each pair of `depths` and `column_of`."""
+    entries, offsets = len(graph.neighbours), graph.offsets
+    # Nodes are numbered by rising degree, so those too small for a shortlist come first.
+    small = bisect_left(range(graph.nodes), _SHORTLIST, key=lambda n: offsets[n + 1] - offsets[n])
+    skipped = int(offsets[small]) // _SHORTLIST
+    places, widths = entries // _SHORTLIST - skipped, [columns.shape[1] for columns, _ in depths]
+    lists = allocate(entries + places * sum(widths), np.int32)
+    lists[:entries] = graph.neighbours
+    views, marks = [], np.zeros(graph.nodes, np.int32)
+    for number, (columns, column_of) in enumerate(depths):
+        at = entries + places * sum(widths[:number]) - skipped * widths[number]
+        _fill_shortlists(offsets, lists, at, metered(columns))
+        allowed = np.array([steps])
+        views.append(
+            SampledGraph(graph.ids, offsets, lists, at, columns, column_of, marks, allowed)
+        )
+    return views
+
+
+@jitable
+def depth(g: SampledGraph, node: int, label: int) -> int:
+    return int64(g.depths[node, np.uint64(g.column_of[label])])
 
 
 @jitable
@@ -76,13 +89,13 @@ def candidates(g: SampledGraph, node: int, label: int, exponent: int) -> tuple[i
     """Return a range of `lists` that holds the node's neighbours in a set, and perhaps others."""
     start, end = g.offsets[node], g.offsets[node + 1]
     size = (end - start) // _SHORTLIST
-    first = g.offsets[-1] + start // _SHORTLIST * g.shortlists + g.shortlist_of[label] * size
-    if size == 0 or g.depths[g.lists[first + size - 1], label] <= exponent:
+    first = g.shortlists_at + start // _SHORTLIST * g.depths.shape[1] + g.column_of[label] * size
+    if size == 0 or depth(g, g.lists[first + size - 1], label) <= exponent:
         return start, end
     low, high = first, first + size - 1
     while low < high:
         middle = (low + high) >> 1
-        if g.depths[g.lists[middle], label] <= exponent:
+        if depth(g, g.lists[middle], label) <= exponent:
             low = middle + 1
         else:
             high = middle
@@ -103,7 +116,7 @@ def shared_neighbours(
     count = 0
     for at in range(start, end):
         node = int64(g.lists[at])
-        if g.depths[node, label] <= exponent and find_edge(g.offsets, g.lists, node, b) >= 0:
+        if depth(g, node, label) <= exponent and find_edge(g.offsets, g.lists, node, b) >= 0:
             if count < len(out):
                 out[count] = node
             count += 1
@@ -133,7 +146,7 @@ def paths(
     count = 0
     for at in range(start, end):
         v = int64(g.lists[at])
-        if v == b or g.depths[v, beside_a[0]] > beside_a[1]:
+        if v == b or depth(g, v, beside_a[0]) > beside_a[1]:
             continue
         rest = out[count:]
         for i in range(shared_neighbours(g, v, b, beside_b[0], beside_b[1], rest, len(rest))):
@@ -159,12 +172,12 @@ def onions(
     count = 0
     for placing in (False, True):  # marks count each end's wedges, then hold ~(its next index)
         for middle in g.lists[start:end]:
-            if middle >= below or g.depths[middle, near] > -exponent:
+            if middle >= below or depth(g, middle, near) > -exponent:
                 continue
             first, last = candidates(g, int64(middle), far, exponent)
             g.steps[0] -= 1 + (last - first) // 4
             for other in g.lists[first:last]:
-                if other >= below or other == node or g.depths[other, far] > exponent:
+                if other >= below or other == node or depth(g, other, far) > exponent:
                     continue
                 mark = int64(g.marks[other])
                 if not placing:
@@ -191,13 +204,10 @@ def onion_end(wedges: Ints, start: int) -> int:
 
 
 @kernel
-def _with_shortlists(offsets: Indices, neighbours: Indices, depths: Array) -> Indices:
-    """Return the neighbour lists followed by the shortlists, as in `SampledGraph.lists`."""
-    labels = depths.shape[1]
-    lists = np.zeros(len(neighbours) + len(neighbours) // _SHORTLIST * labels, np.int32)
-    for at in range(len(neighbours)):
-        lists[at] = neighbours[at]
-    place = np.empty((labels, 2 * MAX_EXPONENT + 1), np.int32)
+def _fill_shortlists(offsets: Indices, lists: Indices, shortlists_at: int, depths: Array) -> None:
+    """Write one view's shortlists into `lists`, which begins with the neighbour lists."""
+    columns = depths.shape[1]
+    place = np.empty((columns, 2 * MAX_EXPONENT + 1), np.int32)
     for node in range(len(offsets) - 1):
         start, end = offsets[node], offsets[node + 1]
         size = (end - start) // _SHORTLIST
@@ -205,18 +215,17 @@ def _with_shortlists(offsets: Indices, neighbours: Indices, depths: Array) -> In
             continue
         # A counting sort by depth, cut short.
         place[:] = 0
-        for other in neighbours[start:end]:
-            for label in range(labels):
-                place[label, depths[other, label] + MAX_EXPONENT] += 1
-        for label in range(labels):
+        for other in lists[start:end]:
+            for column in range(columns):
+                place[column, depths[other, column] + MAX_EXPONENT] += 1
+        for column in range(columns):
             before = 0
-            for depth in range(place.shape[1]):
-                before, place[label, depth] = before + place[label, depth], before
-        first = len(neighbours) + start // _SHORTLIST * labels
-        for other in neighbours[start:end]:
-            for label in range(labels):
-                at = place[label, depths[other, label] + MAX_EXPONENT]
-                place[label, depths[other, label] + MAX_EXPONENT] += 1
+            for rank in range(place.shape[1]):
+                before, place[column, rank] = before + place[column, rank], before
+        first = shortlists_at + start // _SHORTLIST * columns
+        for other in lists[start:end]:
+            for column in range(columns):
+                at = place[column, depths[other, column] + MAX_EXPONENT]
+                place[column, depths[other, column] + MAX_EXPONENT] += 1
                 if at < size:
-                    lists[first + label * size + at] = other
-    return lists
+                    lists[first + column * size + at] = other

@@ -12,8 +12,7 @@ from streamproc.graph.arrays import Array, Flags, Ids, Ints
 from streamproc.graph.jit import kernel
 from streamproc.graph.memory import metered
 from streamproc.methods.paper.levels import MAX_EXPONENT
-from streamproc.methods.paper.sampling.node_sets import NodeSets
-from streamproc.methods.paper.sampling.sampled_graph import SampledGraph, find_edge, sampled_graph
+from streamproc.methods.paper.sampling.sampled_graph import find_edge
 
 
 class Stored:
@@ -57,10 +56,6 @@ class Stored:
         sampled = edge_depths <= 0
         np.minimum.at(depths, self.graph.ends[sampled], edge_depths[sampled, None])
         return depths
-
-    def main_sample(self, sets: NodeSets, amplification: float) -> SampledGraph:
-        """Return these edges with their nodes' depths in `sets`, which must have no oracles."""
-        return sampled_graph(self.graph, *sets.distinct_depths(self.graph.ids, amplification))
 
     @cached_property
     def _by_id(self) -> tuple[Ids, Array]:
