@@ -14,7 +14,7 @@ from streamproc.cores import in_parallel, usable_cores
 from streamproc.graph.adjacency import Adjacency
 from streamproc.graph.arrays import Array, Indices, Ints
 from streamproc.graph.jit import inline, kernel, lean_kernel, prefetch
-from streamproc.graph.memory import allocate
+from streamproc.graph.memory import allocate, charge_resident
 
 _MAX_THREADS = 4
 """Each thread of an exact count takes up to 8 bytes a node. Four stay below a weighted sum."""
@@ -62,12 +62,14 @@ def sum_by_entry(
     """
     parts, leaves = _WEIGHTED_PARTS if graph.edges > _LARGE and not serial else 1, graph.leaves
     walk = partial(_sum_from, graph.offsets, graph.neighbours, kinds, weights, leaves, parts)
-    wedges = allocate(
-        (parts, graph.nodes - leaves), float if weights.dtype.kind == "f" else np.int32
-    )
-    sums = [allocate(len(kinds), dtype) for _ in range(parts)]
+    wedge_type = float if weights.dtype.kind == "f" else np.int32
+    # The walk writes only where wedges end and cycles pass. The first sums are filled afterwards.
+    wedges = allocate((parts, graph.nodes - leaves), wedge_type, charged=False)
+    sums = [allocate(len(kinds), dtype, charged=not part) for part in range(parts)]
     totals = in_parallel([partial(walk, part, wedges[part], sums[part]) for part in range(parts)])
+    charge_resident(wedges)
     for other in sums[1:]:
+        charge_resident(other)
         sums[0] += other
     return sum(totals), sums[0]
 

@@ -22,6 +22,7 @@ _MAPPED_FROM = 1 << 16
 _HUGE_PAGES_FROM = 1 << 22
 """Arrays of this many bytes ask for huge pages, which speed up random access, as numpy's do."""
 _BLOCK = 1 << 15
+_libc = ctypes.CDLL(None)
 
 
 class Meter:
@@ -67,8 +68,11 @@ class _Mapping(mmap.mmap):
         self.charge(0)
 
 
-def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
-    """Return an array of zeros, charged to the running meter until it is freed."""
+def allocate(shape: int | tuple[int, ...], dtype: DTypeLike, *, charged: bool = True) -> Array:
+    """Return an array of zeros, charged to the running meter until it is freed.
+
+    One that may stay mostly unwritten should not be `charged` here, but by `charge_resident`.
+    """
     size = (prod(shape) if isinstance(shape, tuple) else shape) * np.dtype(dtype).itemsize
     if size < _MAPPED_FROM:
         return np.zeros(shape, dtype)
@@ -80,8 +84,16 @@ def allocate(shape: int | tuple[int, ...], dtype: DTypeLike) -> Array:
         with suppress(AttributeError, OSError):  # only some Linux kernels have them
             mapping.madvise(mmap.MADV_HUGEPAGE)
     mapping.meter = _meter.get()
-    mapping.charge(size)
+    mapping.charge(size * charged)
     return np.ndarray(shape, dtype, mapping)
+
+
+def charge_resident(array: Array) -> None:
+    """Charge only for those pages of an allocation that have been used, and so take memory."""
+    if (mapping := _mapping_of(array)) is not None:
+        pages = np.ones(-(-len(mapping) // mmap.PAGESIZE), np.uint8)  # all, should the call fail
+        _libc.mincore(array.ctypes, ctypes.c_size_t(len(mapping)), pages.ctypes)
+        mapping.charge(min(int(np.count_nonzero(pages & 1)) * mmap.PAGESIZE, len(mapping)))
 
 
 def metered(array: Array) -> Array:
@@ -130,7 +142,7 @@ def drain(array: Array, rows: int) -> Iterator[Array]:
 def trim_heap() -> None:
     """Make glibc's `malloc` give back the pages that numpy's temporary arrays have left free."""
     with suppress(AttributeError, OSError):  # other C libraries have no such function
-        ctypes.CDLL(None).malloc_trim(0)
+        _libc.malloc_trim(0)
 
 
 def _mapping_of(array: Array) -> _Mapping | None:
