@@ -73,6 +73,12 @@ def test_what_is_allocated_on_the_worst_graphs_is_within_the_footprint(shape, as
     assert 0.8 * allowed.per_edge < result.stored_bytes_peak / 600_000 < allowed.per_edge
 
 
+def test_the_papers_method_is_within_the_footprint_when_every_replicate_indexes_the_edges():
+    graph = WORST["matching"][:105_000]
+    result = streamproc.count(graph, budget=100_000, method="paper", at_least=3_000_000)
+    assert 300 < result.stored_bytes_peak / 100_000 < footprint(Job(method="paper")).per_edge
+
+
 @pytest.mark.parametrize(
     ("group", "files", "limit"),
     [
