@@ -6,6 +6,8 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
+import numpy as np
+
 from streamproc.engine.options import Options
 from streamproc.engine.result import Finding, Group, NewEdges
 from streamproc.engine.units import iso_time, spell_duration
@@ -113,21 +115,31 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
 
 
 def _unexpected(changes: Changes, labels: LabelTable, options: Options) -> Iterator[Anomaly]:
-    """Yield the anomalies that have a hub outside `expected`, with such hubs first."""
+    """Yield the anomalies that have a hub outside `expected`, with such hubs first.
+
+    If all the hubs are expected, the members that surprise on their own become hubs too.
+    """
+
+    def outside(nodes: Ids) -> Ids:
+        if not options.expected:
+            return nodes
+        texts = Labels.from_bytes([label.encode() for label in labels.labels(nodes[:MAX_NAMED])])
+        return np.delete(nodes, np.flatnonzero(_host_set(options.expected).has(texts)))
+
     for anomaly in changes.anomalies or ():
-        hubs = anomaly.hosts.hubs.copy()
-        if options.expected:
-            named = hubs[:MAX_NAMED]  # the rest have no labels
-            texts = Labels.from_bytes([label.encode() for label in labels.labels(named)])
-            if (expected := _host_set(options.expected).has(texts)).sum() == len(hubs):
-                continue
-            named[:] = named[expected.argsort(kind="stable")]
-        yield anomaly._replace(hosts=anomaly.hosts._replace(hubs=hubs))
+        hosts = anomaly.hosts
+        if not len(first := outside(hosts.hubs)):
+            first = outside(hosts.members[: int(anomaly.evidence.sweepers)])
+            members = hosts.members[~np.isin(hosts.members, first)]
+            hosts = hosts._replace(members=members, member_count=hosts.member_count - len(first))
+        if len(first):
+            hubs = np.append(first, hosts.hubs[~np.isin(hosts.hubs, first)])
+            yield anomaly._replace(hosts=hosts._replace(hubs=hubs))
 
 
 def _reason(anomaly: Anomaly, window: float) -> str:
     """Return the sentence that tells an operator why the anomaly is surprising."""
-    _, column, now, own, usual = anomaly.evidence
+    _, column, now, own, usual, _ = anomaly.evidence
     about, hubs = "" if anomaly.hosts.exact else "about ", len(anomaly.hosts.hubs)
     if column == PEERS:
         action = f"gained {about}{now:,.0f} new peers"

@@ -215,6 +215,15 @@ def test_expected_findings_take_no_room_from_the_others(tmp_path, guests, real):
     assert f"{min(guests + real, 500)} findings, counting any that are" in str(result.warnings)
 
 
+@pytest.mark.parametrize("hub_count", [1, 50], ids=["scanner", "new service"])
+@pytest.mark.parametrize("sweepers", [0, 3])
+def test_expected_hubs_hide_no_member_that_sweeps(tmp_path, hub_count, sweepers):
+    hubs, worm = outsiders("expected", hub_count), DESKS[:sweepers]
+    sweeps = [pair for host in worm for pair in links([host], outsiders(host, 60))]
+    found = findings_in(tmp_path, at(0, links(hubs, DESKS) + sweeps), expected=hubs)
+    assert [set(finding.hubs[:3]) for finding in found] == [set(worm)] * bool(worm)
+
+
 @pytest.mark.parametrize("baseline", ["30m", "1h"])
 def test_with_a_short_baseline_a_botnet_is_not_judged_against_itself(tmp_path, baseline):
     began = END % HOUR + HOUR + 300  # so many seconds before END, and just before a whole hour

@@ -48,6 +48,8 @@ class Evidence(NamedTuple):
     figure: float
     own: float
     usual: float
+    sweepers: float = 0
+    """The number of members, listed first, whose new peers besides the hubs are surprising."""
 
 
 class Anomaly(NamedTuple):
@@ -69,8 +71,10 @@ def anomalies_of(graph: Graph, scores: Scores, *, exact: bool) -> list[Anomaly]:
     for block in _merged(blocks, finder, graph.nodes):
         held = graph.offsets[block.hubs + 1] - graph.offsets[block.hubs]
         rate = float(np.median(held / scores.figures[block.hubs, PEERS]))
-        hosts = described(graph, finder, block, new, rate)._replace(exact=exact)
-        found.append(Anomaly(hosts, _evidence(scores, block)))
+        sweepers = _sweepers(scores, block)
+        ordered = Block(block.hubs, np.append(sweepers, finder.without(block.members, sweepers)))
+        hosts = described(graph, finder, ordered, new, rate)._replace(exact=exact)
+        found.append(Anomaly(hosts, _evidence(scores, block)._replace(sweepers=len(sweepers))))
     return sorted(found, key=lambda found: (-found.evidence.surprise, int(found.hosts.hubs[0])))
 
 
@@ -177,6 +181,14 @@ def _hubs_among(hosts: Ints, followers: Ints, finder: BlockFinder) -> Ints:
         if is_hub[at]:
             is_hub &= ~np.isin(hosts, finder.links(hosts[at : at + 1])[1])
     return hosts[is_hub]
+
+
+def _sweepers(scores: Scores, block: Block) -> Ints:
+    """Return the members whose new peers would be surprising even without the hubs."""
+    members = block.members[scores.surprising[block.members]]
+    other_share = 1 - len(block.hubs) / scores.figures[members, PEERS]
+    sweepers: Ints = members[scores.surprise(members)[:, PEERS] * other_share >= 1]
+    return sweepers
 
 
 def _ranked(graph: Graph, nodes: Ints, merit: Floats) -> Ints:
