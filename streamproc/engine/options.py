@@ -113,11 +113,12 @@ class Options(BaseModel):
 
     @property
     def needs_labels(self) -> bool:
+        """Whether a result names hosts, so that their text must be kept beside their ids."""
         return bool(self.top or self.groups or self.baseline)
 
     @property
     def needs_one_pass(self) -> bool:
-        """Whether a count is sure to read its input once, here, from the start to the end."""
+        """Whether a count reads its input only once, with no checkpoint or remote worker."""
         further = self.needs_labels or self.checkpoint_dir or self.scheduler
         return (self.method == "exact" or self.passes == 1) and not further
 
@@ -150,7 +151,7 @@ class Options(BaseModel):
         return Topic.parse(url, revealed(self.kafka), self.broker_timeout)
 
     def question(self) -> dict[str, Any]:
-        """The options that decide the answer, as JSON values.
+        """The options that decide the answer, as JSON values. The source's plan has how it is read.
 
         Those that checkpoints of format 1 do not know are left out while at their defaults.
         """

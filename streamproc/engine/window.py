@@ -87,4 +87,5 @@ class NewestTime(Collector):
         self.future_records += future
 
     def space(self) -> Space:
+        """Report no stored edges or bytes, as this keeps only a few numbers."""
         return Space()

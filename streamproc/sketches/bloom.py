@@ -45,6 +45,7 @@ class BloomFilter:
         _add(self.blocks.reshape(-1), self._changed, keys)
 
     def clear(self) -> None:
+        """Forget every key. `take_changes` does not report this, as changes only merge by OR."""
         self.blocks.fill(0)
 
     def update(self, other: "BloomFilter") -> None:

@@ -73,7 +73,7 @@ def _is_live(slot: Array, cutoff: int) -> bool:
 
 @inline
 def _count_deletion(state: Ints, cutoff: int) -> None:
-    """Count a deletion, and add to REMOVED the 1 / threshold deletions that it stands for."""
+    """Count a deletion, and add to REMOVED those that it stands for at the cutoff's rate."""
     state[DELETIONS] += 1
     stands_for = float(1 / np.uint32(cutoff << 16).view(np.float32))
     state[REMOVED] += np.int64(min(max(stands_for, 1.0), 2.0**32) + 0.5)
@@ -178,7 +178,7 @@ def rehash(
 
 @lean_kernel
 def expire(slots: Array, stamps: Array, per_rank: Array, state: Ints, before: int) -> None:
-    """Mark as deleted the live edges last seen before this time, in epoch seconds."""
+    """Mark as deleted the live edges last seen before this epoch second. Untimed ones go too."""
     for i in range(len(slots)):
         if _is_live(slots[i], state[CUTOFF]) and (stamps[i].seen if len(stamps) else 0) < before:
             per_rank[slots[i].rank] -= 1

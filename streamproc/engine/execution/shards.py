@@ -34,6 +34,7 @@ class Shard(Struct):
         return 0 if self.done else sum(split.left for split in self.splits)
 
     def note_times(self, batch: EdgeBatch, window: Window) -> None:
+        """Widen the range of times read so far, from which a result warns of a missed window."""
         self.times = TimesSeen.merged([self.times, TimesSeen.of(batch, window)])
 
     def count(self, batch: EdgeBatch, rest: list[Split]) -> None:
@@ -61,7 +62,7 @@ def whole_pass(source: Source) -> Shard:
 
 
 def batches(source: Source, shard: Shard, observer: Observer | None = None) -> Iterator[EdgeBatch]:
-    """Yield a shard's batches to a reader with no sample, and count each once it is dealt with."""
+    """Yield a shard's batches. Once the caller has used one, count it and report the progress."""
     size, began = shard.left, time.monotonic()
     for batch, rest in source.read(shard.splits):
         yield batch

@@ -50,7 +50,7 @@ class SpoolFile:
     def __init__(self, *, labels: bool, shards: int = 1) -> None:
         """Create one of `shards` files that share the disk, or raise NoRoomError.
 
-        With `labels`, it also keeps each node's label at least once. If there are several, a
+        With `labels`, it also keeps each node's label at least once. With several shards, a
         pickled copy lets another process on this machine read and append.
         """
         self._folder, self._keeps_labels, self.size = _folder(), labels, 0
@@ -89,7 +89,7 @@ class SpoolFile:
         return EdgeBatch(arrays["u"], arrays["v"], None, *optional, stored.records, stored.skipped)
 
     def labels(self, stored: StoredBatch) -> EdgeBatch:
-        """Return a batch that holds only labels: those that this batch introduced."""
+        """Return a batch that holds only labels: those written with this batch, repeats too."""
         arrays = self._read(stored, _LABEL_COLUMNS)
         labels = (Labels(**arrays), Labels.from_bytes([])) if arrays else None
         nothing = np.empty(0, np.uint64)

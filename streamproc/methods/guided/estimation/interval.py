@@ -34,8 +34,8 @@ def with_interval(count: Total, sizes: EdgeCounts) -> Estimate:
     """Return the count with its interval.
 
     A sample that misses cycles underrates both the count and its variance. So the upper bound is
-    the value that, less the same relative margin, gives the estimate. It is at least the weight of
-    three typical sampled cycles above it.
+    the value that, less the same relative margin, gives the estimate. The bound exceeds the
+    estimate by at least the weight of three typical sampled cycles.
     """
     if count.value <= 0:
         return Estimate(0.0, 0.0, None, False, sizes.edges, warnings=(TOO_FEW_CYCLES,))

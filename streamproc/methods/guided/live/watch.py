@@ -92,9 +92,10 @@ class Watch:
         return Watched(u[rows], v[rows], rows < len(focus.u), rates, self._suspects)
 
     def growth(self, pilot_rate: float) -> float:
-        """Return the most degree that a node may have gained, over the least gain that matters.
+        """Return how far a node may have grown unseen: at 1 it would be a hub that matters.
 
-        A gain matters if it moves the count and a pilot of this rate finds it. A suspect gives inf.
+        That is the most degree that a node may have gained, divided by the least gain that would
+        change the four-cycle count and show in a pilot of this rate. A suspect gives inf.
         """
         self._search_tail()
         if len(self._suspects):

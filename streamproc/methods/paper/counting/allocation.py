@@ -1,6 +1,6 @@
 """Ranks edges for the first pass of counting, so that a store of any size holds usable samples.
 
-A *copy* is an independent run with one store, and a *replicate* is one of the samples that it
+A *copy* is one run of the method, with one store. A *replicate* is one of the samples that it
 counts. A replicate *wants* an edge once the *amplification*, a factor on all sampling rates,
 exceeds that edge's *least amplification*. The constants `least` ≤ `enough` ≤ `most` are the lowest
 useful amplification, the one from which more replicates pay better, and the highest. The *pilot* is
@@ -92,7 +92,10 @@ class Allocation:
         return lowest
 
     def membership(self, count: int, amplification: float, u: Ids, v: Ids) -> Flags:
-        """Return whether each of SAMPLES wants each edge in any of the first `count` replicates."""
+        """Return which edges the first `count` replicates want, and for what.
+
+        There is a row for each purpose in SAMPLES: the count itself, or one of its oracles.
+        """
         held = np.zeros((len(SAMPLES), len(u)), np.bool_)
         for sets in self.replicates[:count]:
             held |= least_amplifications(sets, u, v) < amplification

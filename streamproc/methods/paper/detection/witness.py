@@ -1,7 +1,9 @@
 """Searches the stored edges for a cycle, or for paths that a later edge could close into one.
 
 Such a path runs through the sampled node sets R1A, R2B, R2A and R1B, in that order. Each *copy*, an
-independent repetition of the search, has its own sets, which grow with the `amplification`.
+independent repetition of the search, has its own sets, which grow with the `amplification`. The
+sets come in *levels*: R1A and R1B grow with the level, and R2A and R2B shrink. A node is in the
+former from the level of its *depth* on, and in the latter up to the level of minus its depth.
 """
 
 import numpy as np
