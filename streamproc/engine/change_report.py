@@ -66,7 +66,9 @@ def change_fields(changes: Changes | None, labels: LabelTable, options: Options)
     return fields
 
 
-def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool) -> Iterator[str]:
+def change_warnings(
+    changes: Changes | None, labels: LabelTable, options: Options, *, on_topic: bool
+) -> Iterator[str]:
     """Yield the warnings about a baseline that is missing, short or full, and about new edges."""
     if not options.baseline:
         return
@@ -106,11 +108,8 @@ def change_warnings(changes: Changes | None, options: Options, *, on_topic: bool
             "more. The others count as being as busy as the least of these, so a modest rise in "
             "their figures can be missed"
         )
-    if (found := len(changes.anomalies or ())) > _MAX_FINDINGS:
-        yield (
-            f"there are {found:,} findings, counting any that are expected: of the others, "
-            f"at most the {_MAX_FINDINGS} most surprising are listed"
-        )
+    if any(islice(_unexpected(changes, labels, options), _MAX_FINDINGS, None)):
+        yield f"there are over {_MAX_FINDINGS} findings, and the least surprising are left out"
     yield from (f"among the new edges: {warning}" for warning in changes.new.warnings)
 
 

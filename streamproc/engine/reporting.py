@@ -24,7 +24,7 @@ def result_of(outcome: Outcome, state: RunState, source: Source, options: Option
     estimate, changes, labels = outcome
     report = _report(estimate, state, source, options)
     on_topic = isinstance(source.origin, TopicSource)
-    report["warnings"] += change_warnings(changes, options, on_topic=on_topic)
+    report["warnings"] += change_warnings(changes, labels, options, on_topic=on_topic)
     return Result(
         **report,
         **change_fields(changes, labels, options),

@@ -200,7 +200,7 @@ def test_expected_hosts_raise_no_finding_and_change_nothing_else(tmp_path):
     assert "scanner" not in printed
 
 
-@pytest.mark.parametrize(("guests", "real"), [(150, 1), (600, 1), (50, 101)])
+@pytest.mark.parametrize(("guests", "real"), [(150, 1), (600, 1), (50, 100), (50, 101)])
 def test_expected_findings_take_no_room_from_the_others(tmp_path, guests, real):
     laptops = [f"10.9.{n // 250}.{n % 250}" for n in range(guests)]
     sweepers = outsiders("sweeper", real)
@@ -212,7 +212,7 @@ def test_expected_findings_take_no_room_from_the_others(tmp_path, guests, real):
     result = streamproc.count(office_log(tmp_path, *stars), **ASKED, expected="10.9.0.0/16")
     assert len({f.hubs[0] for f in result.findings} & set(sweepers)) == min(real, 100)
     assert len(result.findings) == min(real, 100)
-    assert f"{min(guests + real, 500)} findings, counting any that are" in str(result.warnings)
+    assert ("over 100 findings" in str(result.warnings)) == (real > 100)
 
 
 @pytest.mark.parametrize("hub_count", [1, 50], ids=["scanner", "new service"])
