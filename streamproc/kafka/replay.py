@@ -124,6 +124,8 @@ class Replay:
             if end is not None and position > end:
                 wanted[rows] = [_offset(messages[row]) < end for row in rows.tolist()]
                 position = end
+            elif end is None and self._is_live_end(partition, position):
+                end = position
             ranges[partition] = position, end
         # Compaction and transaction markers leave gaps, so `end - 1` may never arrive.
         for partition, live_end in live_ends.items():
@@ -136,6 +138,14 @@ class Replay:
             kept = np.flatnonzero(wanted).tolist()
             messages, keys = [messages[row] for row in kept], [keys[row] for row in kept]
         return MessageBatch(messages, cast(list[bytes], keys), partitions[wanted])
+
+    def _is_live_end(self, partition: int, offset: int) -> bool:
+        """Return whether the partition ended at this offset when it was last fetched from.
+
+        librdkafka reports an end only on an empty fetch, which a steady producer may never allow.
+        """
+        at = TopicPartition(self._link.topic.name, partition)
+        return self._consumer.get_watermark_offsets(at, cached=True)[1] == offset
 
     def _events(self, events: list[Message]) -> dict[int, int]:
         """Raise for an error; return the live end of each partition that reached it."""

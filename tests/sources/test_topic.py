@@ -5,6 +5,7 @@ import time
 
 import numpy as np
 import pytest
+from confluent_kafka import Consumer
 
 import streamproc
 from streamproc.errors import InputError, SourceChangedError, UsageError
@@ -122,6 +123,28 @@ def test_producers_that_write_throughout_do_not_keep_a_run_from_ending(lab, conf
         finished.set()
         writer.join()
     assert (result.estimate, result.snapshot) == (brute_force(LARGE), config is GUARDED)
+
+
+def test_catching_up_ends_though_no_fetch_comes_back_empty(lab, monkeypatch):
+    def patient(config, **how):
+        return Consumer(config | {"fetch.wait.max.ms": 10_000}, **how)
+
+    def resend():
+        producer, deadline = lab.producer(), time.monotonic() + 60
+        while not finished.wait(0.05) and time.monotonic() < deadline:
+            lab.insert(url, SMALL[:1], producer=producer)
+
+    monkeypatch.setattr("streamproc.kafka.client.Consumer", patient)
+    url = lab.filled(SMALL, {"cleanup.policy": "compact"}, partitions=1)
+    finished = threading.Event()
+    (writer := threading.Thread(target=resend)).start()
+    try:
+        result = count_with(lambda: lab.insert(url, SMALL[:1]), url, at_pass=1)
+        assert writer.is_alive()
+    finally:
+        finished.set()
+        writer.join()
+    assert (result.estimate, result.snapshot) == (brute_force(SMALL), False)
 
 
 def test_a_guard_that_runs_out_turns_the_run_to_catching_up(lab):
