@@ -18,6 +18,7 @@ from streamproc.engine.execution.snapshot import VERSION, read_snapshot, write_s
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
 from streamproc.kafka.publisher import Receipt
+from streamproc.service.notify.outbox import Cursor
 from streamproc.service.settings import load_settings
 from tests.changes.steps import new_among, replay
 from tests.changes.storing import history_url, leading
@@ -114,9 +115,10 @@ def test_an_edge_topic_opens(lab):
     assert streamproc.count(url, window="1h").edges == 2
 
 
-def test_a_receipt_opens():
-    receipt = msgspec.json.decode((V1 / "receipt.json").read_bytes(), type=Receipt)
-    assert msgspec.to_builtins(receipt).items() >= stored(V1 / "receipt.json").items()
+@pytest.mark.parametrize(("name", "kind"), [("receipt.json", Receipt), ("cursor.json", Cursor)])
+def test_offset_metadata_opens(name, kind):
+    opened = msgspec.json.decode((V1 / name).read_bytes(), type=kind)
+    assert msgspec.to_builtins(opened).items() >= stored(V1 / name).items()
 
 
 def test_settings_open():
