@@ -1,9 +1,9 @@
 """Opens the input that the user names, as a source and its window."""
 
 import os
-import time
 from typing import Any, NamedTuple
 
+from streamproc.clock import now_ms
 from streamproc.engine.options import Options
 from streamproc.engine.units import epoch_ms
 from streamproc.engine.window import Window
@@ -74,7 +74,7 @@ def open_stream(
                 "an edge topic has no ports: give --exclude-ports to `ingest` or `serve --from`"
             )
         if window:
-            until = round(1000 * time.time()) if end is None else end
+            until = now_ms() if end is None else end
             window = Window(length, until, open_ended=end is None, last_record_wins=True)
         source = TopicSource(
             options.topic(names[0]),

@@ -12,6 +12,7 @@ from contextlib import closing
 import msgspec
 from msgspec.structs import replace
 
+from streamproc.clock import now_ms
 from streamproc.errors import AccessError, BrokerError, StreamprocError, printable
 from streamproc.kafka.address import Topic
 from streamproc.kafka.admin import Admin
@@ -134,7 +135,7 @@ class Outbox:
                 return
 
     def _resend(self, open_findings: OpenFindings) -> None:
-        now = int(1000 * time.time())
+        now = now_ms()
         try:
             if self._receiver.resend(open_findings.seen_from(self._cursor.resend_from)):
                 self._cursor = replace(self._cursor, alerts_expire=now + messages.ALERT_LIFETIME_MS)
@@ -178,7 +179,7 @@ class Outbox:
         try:
             if text := self._admin.offset_metadata(self._group):
                 first, self._cursor = self._cursor, msgspec.json.decode(text, type=Cursor)
-                if self._cursor.alerts_expire < 1000 * time.time():
+                if self._cursor.alerts_expire < now_ms():
                     self._cursor = replace(self._cursor, resend_from=first.offset)
         except (AccessError, msgspec.DecodeError) as error:
             self._warn_of_lost_cursor(error)

@@ -11,6 +11,7 @@ from urllib.error import HTTPError, URLError
 from urllib.parse import unquote_to_bytes, urlsplit
 from urllib.request import HTTPRedirectHandler, Request, build_opener
 
+from streamproc.clock import now_ms
 from streamproc.engine.result import Finding
 from streamproc.errors import StreamprocError
 from streamproc.service.notify.events import Event
@@ -105,8 +106,8 @@ class Alertmanager(Receiver):
         return True
 
     def _post_alerts(self, events: list[Event]) -> None:
-        now_ms = int(1000 * time.time())
-        self._post([self._messages.alert(event, now_ms) for event in events])
+        now = now_ms()
+        self._post([self._messages.alert(event, now) for event in events])
 
 
 def receivers_of(settings: Settings) -> list[Receiver]:
