@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -31,12 +30,14 @@ _FULL_FILTER = 0.01
 _host_set = lru_cache(maxsize=1)(HostSet)
 
 
-def change_fields(changes: Changes | None, labels: LabelTable, options: Options) -> dict[str, Any]:
-    """Return the result's fields `new`, `baseline`, `groups` and `findings`."""
+def change_fields(
+    changes: Changes | None, raised: Sequence[Anomaly], labels: LabelTable, options: Options
+) -> dict[str, Any]:
+    """Return the result's fields `new`, `baseline` and `groups`, and `raised` as `findings`."""
     fields: dict[str, Any] = {"baseline": options.baseline and 0.0}
     if not changes:
         return fields
-    raised = list(islice(_unexpected(changes, labels, options), _MAX_FINDINGS))
+    raised = raised[:_MAX_FINDINGS]
     hosts = _named([*(anomaly.hosts for anomaly in raised), *changes.groups], labels)
     fields["groups"] = [
         Group(**named, new_hubs=group.new_hubs)
@@ -67,7 +68,7 @@ def change_fields(changes: Changes | None, labels: LabelTable, options: Options)
 
 
 def change_warnings(
-    changes: Changes | None, labels: LabelTable, options: Options, *, on_topic: bool
+    changes: Changes | None, raised: Sequence[Anomaly], options: Options, *, on_topic: bool
 ) -> Iterator[str]:
     """Yield the warnings about a baseline that is missing, short or full, and about new edges."""
     if not options.baseline:
@@ -108,12 +109,12 @@ def change_warnings(
             "more. The others count as being as busy as the least of these, so a modest rise in "
             "their figures can be missed"
         )
-    if any(islice(_unexpected(changes, labels, options), _MAX_FINDINGS, None)):
+    if len(raised) > _MAX_FINDINGS:
         yield f"there are over {_MAX_FINDINGS} findings, and the least surprising are left out"
     yield from (f"among the new edges: {warning}" for warning in changes.new.warnings)
 
 
-def _unexpected(changes: Changes, labels: LabelTable, options: Options) -> Iterator[Anomaly]:
+def unexpected(changes: Changes, labels: LabelTable, options: Options) -> Iterator[Anomaly]:
     """Yield the anomalies that have a hub outside `expected`, with such hubs first.
 
     If all the hubs are expected, the members that surprise on their own become hubs too.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from streamproc.engine.change_report import change_fields, change_warnings
+from streamproc.engine.change_report import change_fields, change_warnings, unexpected
 from streamproc.engine.clocks import time_warnings
 from streamproc.engine.execution.run import RunState
 from streamproc.engine.options import Options
@@ -24,10 +24,11 @@ def result_of(outcome: Outcome, state: RunState, source: Source, options: Option
     estimate, changes, labels = outcome
     report = _report(estimate, state, source, options)
     on_topic = isinstance(source.origin, TopicSource)
-    report["warnings"] += change_warnings(changes, labels, options, on_topic=on_topic)
+    raised = list(unexpected(changes, labels, options)) if changes else []
+    report["warnings"] += change_warnings(changes, raised, options, on_topic=on_topic)
     return Result(
         **report,
-        **change_fields(changes, labels, options),
+        **change_fields(changes, raised, labels, options),
         estimate=estimate.value,
         low=estimate.low,
         high=estimate.high,
